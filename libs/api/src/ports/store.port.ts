@@ -1,0 +1,151 @@
+import type { JsonObject } from '../documents/json';
+import type { StoredAuditEvent } from '../entities/audit-event.entity';
+import { KeywardError } from '../keyward.error';
+import type { Page } from '../page';
+
+/** The newest layout of stored data that this release reads, and the one that it writes. */
+export const FORMAT_VERSION = 1;
+
+export interface StoredDocument {
+  id: string;
+  /** Whatever is stored. `readTenant` says whether it can be trusted. */
+  source: unknown;
+  revision: string;
+}
+
+export interface TenantWrite {
+  id: string;
+  /** The new document, or null to delete the tenant. */
+  source: JsonObject | null;
+  /** The revision that must still be current. Absent: the tenant must not exist. */
+  revision?: string;
+  /** Stored with the change, or not at all. */
+  events: StoredAuditEvent[];
+}
+
+/** An error is the store's refusal of that one document. */
+export type WriteResult = 'written' | 'conflict' | KeywardError;
+
+/** Asks who may hold some presented keys, without giving the keys away. */
+export interface HolderQuery {
+  secretId: string;
+  /** Finds keys whose fingerprint has one of these values. */
+  digests: string[];
+  /** Finds keys with one of these tails that have no fingerprint under `secretId`. */
+  tails: string[];
+}
+
+export interface TenantQuery {
+  limit: number;
+  after?: string;
+  prefix?: string;
+}
+
+/** Every method sees all acknowledged writes. One that cannot give a whole answer throws. */
+export interface TenantStore {
+  read(ids: string[]): Promise<Map<string, StoredDocument>>;
+  /** A page in the byte order of the ids. */
+  list(query: TenantQuery): Promise<Page<StoredDocument>>;
+  /** Every document once, in pages, even those that are too damaged for `list` to place. */
+  walk(): AsyncIterable<StoredDocument[]>;
+  /** The ids of the tenants that match, and possibly of others. */
+  findHolders(query: HolderQuery): Promise<string[]>;
+  /** A token that stays the same only while no tenant changes. Undefined if the store will not say. */
+  changeMark(): Promise<string | undefined>;
+  /** Compare-and-set, for each document on its own. If it throws, any of the writes may have landed. */
+  write(writes: TenantWrite[]): Promise<WriteResult[]>;
+}
+
+export interface AuditQuery {
+  tenantId: string;
+  /** Absent: the events of every tenant that has had this id. */
+  trailId?: string;
+  /** Only events with a lower id. */
+  before?: string;
+  limit: number;
+}
+
+export interface AuditStore {
+  /** Newest first. */
+  list(query: AuditQuery): Promise<StoredAuditEvent[]>;
+  /** Deletes the events with a lower id. It may spare those of a tenant's latest change. */
+  prune(before: string): Promise<void>;
+}
+
+export interface KeyRef {
+  tenantId: string;
+  keyId: string;
+}
+
+export interface KeyUse extends KeyRef {
+  time: number;
+}
+
+export interface UsageStore {
+  /** Keeps the latest time of each key. */
+  record(uses: KeyUse[]): Promise<void>;
+  /** The time of each key, in the order asked. */
+  read(keys: KeyRef[]): Promise<(number | undefined)[]>;
+  forget(keys: KeyRef[]): Promise<void>;
+}
+
+/** Small named values: the administrator's hash, the migration history, whether a purge is due. */
+export interface RecordStore {
+  get<Value>(name: string): Promise<{ value: Value; revision: string } | undefined>;
+  /** Compare-and-set. With no `revision`, the record must not exist. */
+  put(name: string, value: object, revision?: string): Promise<boolean>;
+}
+
+export interface StoreInfo {
+  kind: 'SQLite' | 'OpenSearch';
+  /** The file or the index, for people. */
+  location: string;
+  /** Changes when the index is made anew or restored. */
+  identity: string;
+  /** A `foreign` index is read-only. */
+  origin: 'own' | 'adopted' | 'foreign' | 'missing';
+}
+
+export interface StoreMaintenance {
+  describe(): Promise<StoreInfo>;
+  /** Makes a foreign index writable. */
+  adopt(): Promise<void>;
+  /** Removes the bytes of replaced documents. Gives what still stands in the way: nothing, if it is done. */
+  purge(waitSeconds: number, onWait: (reason: string) => void): Promise<string[]>;
+  /** The snapshots that hold the tenants and began before that time. Undefined if the store will not say. */
+  snapshotsBefore(time: number): Promise<string[] | undefined>;
+}
+
+/** Everything that Keyward keeps. */
+export interface Store {
+  readonly tenants: TenantStore;
+  readonly audit: AuditStore;
+  readonly usage: UsageStore;
+  readonly records: RecordStore;
+  readonly maintenance: StoreMaintenance;
+  close(): Promise<void>;
+}
+
+export const Store = Symbol('Store');
+
+export interface OpenOptions {
+  /** Creates and changes nothing, not even a missing store. */
+  readOnly?: boolean;
+}
+
+export function refsOf(tenantId: string, keys: { itemId: string }[]): KeyRef[] {
+  return keys.map((key) => ({ tenantId, keyId: key.itemId }));
+}
+
+export function newerFormat(location: string, format: unknown): KeywardError {
+  return new KeywardError('store_format_newer', 'A newer release of Keyward wrote this store.', {
+    detail: `${location} has format version ${String(format)}, and this release of Keyward reads up to ${FORMAT_VERSION}. Upgrade Keyward.`,
+  });
+}
+
+export function readOnlyStore(): KeywardError {
+  return new KeywardError(
+    'store_read_only',
+    'Keyward did not make this index, so it only reads it. Run "keyward migrate" to adopt it.',
+  );
+}

@@ -1,0 +1,30 @@
+export interface OpenSearchSettings {
+  urls: string[];
+  username?: string;
+  password?: string;
+  /** The certificate authority, as PEM text. */
+  ca?: string;
+  indexPrefix: string;
+}
+
+/** Validated settings. `docs/settings.md` says what each one means. */
+export interface Settings {
+  host: string;
+  port: number;
+  dataDir: string;
+  adminUser: string;
+  adminPassword?: string;
+  openSearch?: OpenSearchSettings;
+  fingerprintSecret?: string;
+  hashIterations: number;
+  maxStaleSeconds: number;
+  trustedProxies: string[];
+  redisUrl?: string;
+  auditRetentionDays: number;
+  logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent';
+}
+
+export const Settings = Symbol('Settings');
+
+/** Bounds on a PBKDF2 iteration count. The cap keeps one stored hash from holding a core for minutes. */
+export const ITERATIONS = { standard: 600_000, advised: 220_000, most: 5_000_000 } as const;
