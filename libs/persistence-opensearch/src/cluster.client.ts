@@ -1,0 +1,160 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Client, errors, Serializer } from '@opensearch-project/opensearch';
+import {
+  explain,
+  KeywardError,
+  type OpenSearchSettings,
+  parseJson,
+  storeUnavailable,
+  stringifyJson,
+} from '@keyward/api';
+
+const READ_TIMEOUT_MS = 3000;
+const WRITE_TIMEOUT_MS = 10_000;
+
+export interface Call {
+  method: 'GET' | 'POST' | 'PUT';
+  path: string;
+  query?: Record<string, string | number | boolean>;
+  body?: object;
+  /** The lines of a `_bulk` request. */
+  lines?: object[];
+  /** Never sent twice, unless the first try reached no node: a write that landed would come back as a conflict. */
+  isWrite?: boolean;
+  timeoutMs?: number;
+}
+
+export interface Failure {
+  type?: string;
+  reason?: string;
+  caused_by?: Failure;
+}
+
+/** An error that OpenSearch answered with. */
+export class Refusal extends KeywardError {
+  constructor(
+    readonly status: number,
+    readonly failure: Failure,
+    what: string,
+  ) {
+    const isMissing = failure.type === 'index_not_found_exception';
+    // Reasons can quote a document or a query, so only the type is passed on.
+    const hint =
+      {
+        401: 'check KEYWARD_OPENSEARCH_USERNAME and KEYWARD_OPENSEARCH_PASSWORD',
+        403: 'it lacks a right, or the index is blocked',
+      }[status] ?? (isMissing ? 'the index is missing' : (failure.type ?? 'no reason given'));
+    super(
+      isMissing ? 'store_index_missing' : 'store_unavailable',
+      'The store is not available. Try again shortly.',
+      {
+        detail: `OpenSearch refused ${what} with status ${status}: ${hint}.`,
+      },
+    );
+  }
+}
+
+export function refusedWith(error: unknown, ...statuses: number[]): error is Refusal {
+  return error instanceof Refusal && statuses.includes(error.status);
+}
+
+/** The stock serializer throws on a tenant with a property named `__proto__`, and rounds long integers. */
+class FaithfulSerializer extends Serializer {
+  override serialize(value: unknown): string {
+    return stringifyJson(value);
+  }
+
+  override deserialize(text: string): Record<string, unknown> {
+    return parseJson(text) as Record<string, unknown>;
+  }
+}
+
+/**
+ * Talks to one node until it fails, and then to the next. The stock pool would shun a failed node for a minute
+ * or more, and its timeout does not cover a reply that stalls halfway.
+ */
+export class ClusterClient {
+  private readonly nodes: { url: string; client: Client }[];
+  private readonly underWay = new Set<() => void>();
+  private current = 0;
+  private closed = false;
+
+  constructor({ urls, username, password, ca }: OpenSearchSettings) {
+    this.nodes = urls.map((url) => ({
+      url,
+      client: new Client({
+        node: url,
+        auth: username === undefined ? undefined : { username, password: password ?? '' },
+        ssl: ca === undefined ? undefined : { ca },
+        Serializer: FaithfulSerializer,
+        maxRetries: 0,
+        resurrectStrategy: 'none',
+      }),
+    }));
+  }
+
+  async call<Reply>(call: Call): Promise<Reply> {
+    for (let attempt = 1; ; attempt++) {
+      const position = this.current;
+      const { url, client } = this.nodes[position]!;
+      try {
+        return await this.send<Reply>(client, call);
+      } catch (error) {
+        const failure = this.translate(error, url, call);
+        if (failure instanceof Refusal && failure.status < 500) throw failure;
+        this.current = (position + 1) % this.nodes.length;
+        if (this.closed || attempt >= this.attemptsAfter(error, call)) throw failure;
+        if (failure instanceof Refusal) await sleep(100);
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    for (const abort of this.underWay) abort();
+    await sleep(0);
+    await Promise.all(this.nodes.map(({ client }) => client.close()));
+  }
+
+  private attemptsAfter(error: unknown, call: Call): number {
+    if (/ECONNREFUSED|ENOTFOUND|EHOSTUNREACH/.test(explain(error))) return this.nodes.length;
+    if (call.isWrite) return 1;
+    if (error instanceof errors.TimeoutError) return Math.min(2, this.nodes.length);
+    // A shard that is starting answers 503, and an idle connection may close just as it is used.
+    return error instanceof errors.ResponseError ? 5 : 2;
+  }
+
+  private send<Reply>(client: Client, call: Call): Promise<Reply> {
+    if (this.closed) return Promise.reject(new Error('the client is closed'));
+    const timeoutMs = call.timeoutMs ?? (call.isWrite ? WRITE_TIMEOUT_MS : READ_TIMEOUT_MS);
+    const { method, path, body, lines: bulkBody, query: querystring } = call;
+    const request = client.transport.request(
+      { method, path, body, bulkBody, querystring },
+      { requestTimeout: timeoutMs },
+    );
+    return new Promise((resolve, reject) => {
+      const abort = (): void => {
+        settle();
+        request.abort();
+        reject(new errors.TimeoutError(`no answer in ${timeoutMs / 1000} seconds`, undefined as never));
+      };
+      const timer = setTimeout(abort, timeoutMs);
+      const settle = (): void => {
+        clearTimeout(timer);
+        this.underWay.delete(abort);
+      };
+      this.underWay.add(abort);
+      request.then((reply) => resolve(reply.body as Reply), reject).finally(settle);
+    });
+  }
+
+  private translate(error: unknown, url: string, call: Call): KeywardError {
+    if (error instanceof errors.ResponseError) {
+      const failure = (error.body as { error?: Failure } | undefined)?.error ?? {};
+      return new Refusal(error.statusCode, failure, `${call.method} ${call.path} at ${url}`);
+    }
+    const reason = error instanceof errors.DeserializationError ? 'its reply is not JSON' : explain(error);
+    const hint = /certificate/i.test(reason) ? ' Check KEYWARD_OPENSEARCH_CA_FILE.' : '';
+    return storeUnavailable(`Cannot reach OpenSearch at ${url}: ${reason || 'connection failed'}.${hint}`);
+  }
+}

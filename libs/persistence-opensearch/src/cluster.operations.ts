@@ -1,0 +1,147 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { storeUnavailable } from '@keyward/api';
+import { type Call, type ClusterClient, type Failure, Refusal, refusedWith } from './cluster.client';
+
+export interface Hit<Source = unknown> {
+  _id: string;
+  _source: Source;
+  _seq_no: number;
+  _primary_term: number;
+  sort?: unknown[];
+}
+
+export interface BulkItem {
+  status: number;
+  error?: Failure;
+}
+
+export interface ShardCount {
+  _shards: { total: number; successful: number; failed: number };
+}
+
+const SEARCH_PAGE = 1000;
+
+export function revisionOf(hit: Hit): string {
+  return `${hit._primary_term}:${hit._seq_no}`;
+}
+
+/** The bulk action that writes only over this revision, or only where there is no document. */
+export function conditionalAction(
+  _id: string,
+  revision: string | undefined,
+  action: 'index' | 'delete' = 'index',
+): object {
+  if (revision === undefined) return { create: { _id } };
+  const [term, sequence] = revision.split(':').map(Number);
+  return { [action]: { _id, if_primary_term: term, if_seq_no: sequence } };
+}
+
+/** The documents that exist. It sees every acknowledged write. */
+export async function getMany<Source>(
+  client: ClusterClient,
+  index: string,
+  ids: string[],
+  query?: Call['query'],
+): Promise<Hit<Source>[]> {
+  if (ids.length === 0) return [];
+  const { docs } = await client.call<{ docs: (Hit<Source> & { found?: boolean; error?: Failure })[] }>({
+    method: 'POST',
+    path: `/${index}/_mget`,
+    query,
+    body: { ids },
+  });
+  // A missing index or shard comes back as 200, with an error in each document.
+  const failure = docs.find((doc) => doc.error)?.error;
+  if (failure) throw new Refusal(503, failure, `a read of ${index}`);
+  return docs.filter((doc) => doc.found);
+}
+
+export async function search<Source>(
+  client: ClusterClient,
+  index: string,
+  body: object,
+  timeoutMs?: number,
+): Promise<Hit<Source>[]> {
+  const reply = await client.call<ShardCount & { timed_out: boolean; hits: { hits: Hit<Source>[] } }>({
+    method: 'POST',
+    path: `/${index}/_search`,
+    query: { allow_partial_search_results: false },
+    body: { track_total_hits: false, ...body },
+    timeoutMs,
+  });
+  if (reply.timed_out || reply._shards.successful < reply._shards.total) {
+    throw storeUnavailable(`Not every shard of ${index} answered a search.`);
+  }
+  return reply.hits.hits;
+}
+
+/** Every hit of a search whose `sort` has no ties. It holds no scroll open, which would stop a purge. */
+export async function* searchAll<Source>(
+  client: ClusterClient,
+  index: string,
+  body: object,
+  timeoutMs?: number,
+): AsyncIterable<Hit<Source>[]> {
+  for (let after: unknown[] | undefined; ;) {
+    const hits = await search<Source>(
+      client,
+      index,
+      { ...body, size: SEARCH_PAGE, search_after: after },
+      timeoutMs,
+    );
+    if (hits.length > 0) yield hits;
+    if (hits.length < SEARCH_PAGE) return;
+    after = hits.at(-1)?.sort;
+  }
+}
+
+/**
+ * Writes through an alias. A write to a missing index would create it with a guessed mapping, but
+ * `require_alias` makes that write fail.
+ */
+export async function bulk(
+  client: ClusterClient,
+  alias: string,
+  lines: object[],
+  refresh: boolean,
+): Promise<BulkItem[]> {
+  if (lines.length === 0) return [];
+  const { items } = await client.call<{ items: Record<string, BulkItem>[] }>({
+    method: 'POST',
+    path: `/${alias}/_bulk`,
+    query: { require_alias: true, refresh, timeout: '8s', filter_path: 'items.*.status,items.*.error' },
+    lines,
+    isWrite: true,
+    timeoutMs: 10_000 + lines.length * 10,
+  });
+  return items.flatMap((item) => Object.values(item));
+}
+
+/** Creates an index unless someone else has, and waits until it answers. */
+export async function createIndex(client: ClusterClient, index: string, body: object): Promise<void> {
+  const settings = { number_of_shards: 1, auto_expand_replicas: '0-1' };
+  try {
+    await client.call({
+      method: 'PUT',
+      path: `/${index}`,
+      body: { settings, ...body },
+      isWrite: true,
+      timeoutMs: 30_000,
+    });
+  } catch (error) {
+    if (!refusedWith(error, 400) || error.failure.type !== 'resource_already_exists_exception') throw error;
+    await waitUntilSearchable(client, index);
+  }
+}
+
+export async function waitUntilSearchable(client: ClusterClient, index: string): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      await search(client, index, { size: 0 });
+      return;
+    } catch (error) {
+      if (attempt === 10 || refusedWith(error, 400, 401, 403)) throw error;
+      await sleep(200);
+    }
+  }
+}

@@ -1,0 +1,98 @@
+import type { AuditQuery, AuditStore, StoredAuditEvent } from '@keyward/api';
+import type { ClusterClient } from './cluster.client';
+import { getMany, type Hit } from './cluster.operations';
+import { SideIndex } from './side.index';
+import { documentId, type TenantIndex } from './tenant.index';
+import { OUTBOX } from './tenant.mapping';
+
+interface Carrier {
+  trailId?: string;
+  [OUTBOX]?: StoredAuditEvent[];
+}
+
+function outboxOf({ _source }: Hit<Carrier>): StoredAuditEvent[] {
+  const events = _source[OUTBOX];
+  return Array.isArray(events) ? events : [];
+}
+
+export class OpenSearchAuditStore implements AuditStore {
+  private readonly events: SideIndex<StoredAuditEvent>;
+
+  constructor(
+    private readonly client: ClusterClient,
+    private readonly tenants: TenantIndex,
+    prefix: string,
+  ) {
+    this.events = new SideIndex<StoredAuditEvent>(client, prefix, 'audit', [
+      'id',
+      'tenantId',
+      'trailId',
+      'action',
+    ]);
+  }
+
+  /**
+   * A crash can leave events in the tenant's outbox alone, so they are merged in. It can also leave the event
+   * of a deletion that never happened, so a tenant that still exists shows none.
+   */
+  async list({ tenantId, trailId, before, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
+    const [tenant] = await this.carriers([tenantId]);
+    const falseDeletion = [
+      { term: { action: 'tenant.deleted' } },
+      { term: { trailId: tenant?._source.trailId ?? '' } },
+    ];
+    const filter = [
+      { term: { tenantId } },
+      ...(trailId === undefined ? [] : [{ term: { trailId } }]),
+      ...(before === undefined ? [] : [{ range: { id: { lt: before } } }]),
+    ];
+    const hits = await this.events.search({
+      query: { bool: { filter, must_not: { bool: { filter: falseDeletion } } } },
+      sort: [{ id: 'desc' }],
+      size: limit,
+    });
+    const waiting = (tenant ? outboxOf(tenant) : []).filter(
+      (event) => event.trailId === (trailId ?? event.trailId) && (before === undefined || event.id < before),
+    );
+    const byId = new Map([...hits.map((hit) => hit._source), ...waiting].map((event) => [event.id, event]));
+    return [...byId.values()].sort((a, b) => (a.id < b.id ? 1 : -1)).slice(0, limit);
+  }
+
+  async prune(before: string): Promise<void> {
+    for (;;) {
+      const hits = await this.events.search({
+        query: { range: { id: { lt: before } } },
+        size: 1000,
+        _source: false,
+      });
+      if (hits.length === 0) return;
+      await this.events.delete(
+        hits.map((hit) => hit._id),
+        true,
+      );
+    }
+  }
+
+  async outboxes(tenantIds: string[]): Promise<StoredAuditEvent[]> {
+    return (await this.carriers(tenantIds)).flatMap(outboxOf);
+  }
+
+  /** Safe to repeat. */
+  async save(events: StoredAuditEvent[]): Promise<void> {
+    const lines = events.flatMap((event) => [{ create: { _id: event.id } }, event]);
+    await this.events.write(lines, true);
+  }
+
+  withdraw(events: StoredAuditEvent[]): Promise<void> {
+    return this.events.delete(
+      events.map((event) => event.id),
+      true,
+    );
+  }
+
+  private carriers(tenantIds: string[]): Promise<Hit<Carrier>[]> {
+    return getMany(this.client, this.tenants.name, tenantIds.map(documentId), {
+      _source_includes: `trailId,${OUTBOX}`,
+    });
+  }
+}

@@ -1,0 +1,61 @@
+import { FORMAT_VERSION, hasCode } from '@keyward/api';
+import { type ClusterClient, Refusal } from './cluster.client';
+import { bulk, type BulkItem, createIndex, getMany, type Hit, search } from './cluster.operations';
+
+const isMissing = (item: BulkItem): boolean => item.error?.type === 'index_not_found_exception';
+
+function emptyIfMissing(error: unknown): never[] {
+  if (hasCode(error, 'store_index_missing')) return [];
+  throw error;
+}
+
+/** One of Keyward's indices beside the tenants'. It is empty until the first write makes it. */
+export class SideIndex<Source> {
+  private readonly alias: string;
+  private creating?: Promise<void>;
+
+  constructor(
+    private readonly client: ClusterClient,
+    prefix: string,
+    name: string,
+    private readonly searchable: (keyof Source & string)[] = [],
+  ) {
+    this.alias = `keyward-${prefix}-${name}`;
+  }
+
+  get(ids: string[]): Promise<Hit<Source>[]> {
+    return getMany<Source>(this.client, this.alias, ids).catch(emptyIfMissing);
+  }
+
+  search(body: object): Promise<Hit<Source>[]> {
+    return search<Source>(this.client, this.alias, body).catch(emptyIfMissing);
+  }
+
+  /** Gives each action's status. A conflict is a result; any other failure throws. */
+  async write(lines: object[], refresh = false): Promise<number[]> {
+    let items = await bulk(this.client, this.alias, lines, refresh);
+    if (items.some(isMissing)) {
+      await this.create();
+      items = await bulk(this.client, this.alias, lines, refresh);
+    }
+    const failed = items.find(({ error, status }) => error && status !== 409);
+    if (failed) throw new Refusal(failed.status, { type: failed.error?.type }, `a write to ${this.alias}`);
+    return items.map(({ status }) => status);
+  }
+
+  async delete(ids: string[], refresh = false): Promise<void> {
+    await this.write(
+      ids.map((_id) => ({ delete: { _id } })),
+      refresh,
+    );
+  }
+
+  private create(): Promise<void> {
+    const properties = Object.fromEntries(this.searchable.map((field) => [field, { type: 'keyword' }]));
+    this.creating ??= createIndex(this.client, `${this.alias}-v${FORMAT_VERSION}`, {
+      aliases: { [this.alias]: { is_write_index: true } },
+      mappings: { dynamic: false, properties },
+    }).finally(() => (this.creating = undefined));
+    return this.creating;
+  }
+}

@@ -1,0 +1,20 @@
+import { join } from 'node:path';
+import type { OpenOptions, Store } from '@keyward/api';
+import { SqliteAuditStore } from './sqlite-audit.store';
+import { SqliteRecordStore } from './sqlite-record.store';
+import { SqliteTenantStore } from './sqlite-tenant.store';
+import { SqliteUsageStore } from './sqlite-usage.store';
+import { SqliteConnection } from './sqlite.connection';
+import { SqliteMaintenance } from './sqlite.maintenance';
+
+export async function openSqliteStore(dataDir: string, options: OpenOptions = {}): Promise<Store> {
+  const db = await SqliteConnection.open(join(dataDir, 'keyward.sqlite'), options.readOnly ?? false);
+  return {
+    tenants: new SqliteTenantStore(db),
+    audit: new SqliteAuditStore(db),
+    usage: new SqliteUsageStore(db),
+    records: new SqliteRecordStore(db),
+    maintenance: new SqliteMaintenance(db),
+    close: () => Promise.resolve(db.close()),
+  };
+}

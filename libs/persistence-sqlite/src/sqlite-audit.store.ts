@@ -1,0 +1,30 @@
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import type { AuditQuery, AuditStore, StoredAuditEvent } from '@keyward/api';
+import type { SqliteConnection } from './sqlite.connection';
+
+const AFTER_ALL_IDS = '~';
+
+/** Reads the events that the tenant store writes in the same transaction as their change. */
+export class SqliteAuditStore implements AuditStore {
+  constructor(private readonly db: SqliteConnection) {}
+
+  list({ tenantId, trailId, before = AFTER_ALL_IDS, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
+    return this.db.run(() =>
+      this.db
+        .statement<string>(
+          `SELECT event FROM audit WHERE tenant_id = ? AND id < ? AND trail_id = coalesce(?, trail_id)
+           ORDER BY id DESC LIMIT ?`,
+        )
+        .pluck()
+        .all(tenantId, before, trailId, limit)
+        .map((event) => JSON.parse(event) as StoredAuditEvent),
+    );
+  }
+
+  async prune(before: string): Promise<void> {
+    const sql = 'DELETE FROM audit WHERE id IN (SELECT id FROM audit WHERE id < ? LIMIT 500)';
+    while ((await this.db.transaction(() => this.db.statement(sql).run(before))).changes > 0) {
+      await yieldToOthers();
+    }
+  }
+}

@@ -1,0 +1,125 @@
+import {
+  fingerprintTag,
+  type HolderQuery,
+  KeywardError,
+  LIMITS,
+  type Page,
+  parseJson,
+  readTenant,
+  type StoredDocument,
+  stringifyJson,
+  tailOfMask,
+  type TenantQuery,
+  type TenantStore,
+  type TenantWrite,
+  type WriteResult,
+} from '@keyward/api';
+import type { SqliteConnection } from './sqlite.connection';
+
+interface TenantRow {
+  id: string;
+  revision: number;
+  document: string;
+}
+
+const LAST_CHARACTER = '\u{10FFFF}';
+
+function toDocument({ id, revision, document }: TenantRow): StoredDocument {
+  try {
+    return { id, revision: String(revision), source: parseJson(document) };
+  } catch {
+    // Text in place of an object, which readers report as damage to this one tenant.
+    return { id, revision: String(revision), source: document };
+  }
+}
+
+export class SqliteTenantStore implements TenantStore {
+  constructor(private readonly db: SqliteConnection) {}
+
+  read(ids: string[]): Promise<Map<string, StoredDocument>> {
+    return this.db.run(() => {
+      const select = this.db.statement<TenantRow>('SELECT * FROM tenants WHERE id = ?');
+      return new Map(ids.flatMap((id) => select.all(id)).map((row) => [row.id, toDocument(row)]));
+    });
+  }
+
+  list({ after = '', prefix = '', limit }: TenantQuery): Promise<Page<StoredDocument>> {
+    return this.db.run(() => {
+      const rows = this.db
+        .statement<TenantRow>(
+          `SELECT * FROM tenants WHERE id >= max(@after, @prefix) AND id < @end AND id <> @after
+           ORDER BY id LIMIT @rows`,
+        )
+        .all({ after, prefix, end: prefix + LAST_CHARACTER, rows: limit + 1 });
+      const items = rows.slice(0, limit).map(toDocument);
+      return { items, next: rows.length > limit ? items.at(-1)?.id : undefined };
+    });
+  }
+
+  async *walk(): AsyncIterable<StoredDocument[]> {
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const page: Page<StoredDocument> = await this.list({ after, limit: LIMITS.pageRows });
+      yield page.items;
+      after = page.next;
+    }
+  }
+
+  findHolders({ secretId, digests, tails }: HolderQuery): Promise<string[]> {
+    return this.db.run(() =>
+      this.db
+        .statement<string>(
+          `SELECT tenant_id FROM json_each(@digests) JOIN keys ON digest = value
+           UNION
+           SELECT tenant_id FROM json_each(@tails) JOIN keys ON tail = value AND tag IS NOT @tagStart || value`,
+        )
+        .pluck()
+        .all({
+          digests: JSON.stringify(digests),
+          tails: JSON.stringify(tails),
+          tagStart: fingerprintTag(secretId, ''),
+        }),
+    );
+  }
+
+  changeMark(): Promise<string | undefined> {
+    return this.db.run(() =>
+      this.db.statement<string>(`SELECT '' || last_revision FROM state`).pluck().get(),
+    );
+  }
+
+  write(writes: TenantWrite[]): Promise<WriteResult[]> {
+    return this.db.transaction(() => writes.map((write) => this.apply(write)));
+  }
+
+  private apply({ id, source, revision, events }: TenantWrite): WriteResult {
+    const current = this.db
+      .statement<string>(`SELECT '' || revision FROM tenants WHERE id = ?`)
+      .pluck()
+      .get(id);
+    if (current !== revision) return 'conflict';
+    // One counter for all tenants, so a tenant that is deleted and made again never repeats a revision.
+    const next = this.db
+      .statement<number>('UPDATE state SET last_revision = last_revision + 1 RETURNING last_revision')
+      .pluck()
+      .get();
+    this.db.statement('DELETE FROM keys WHERE tenant_id = ?').run(id);
+    if (source) {
+      this.db.statement('REPLACE INTO tenants VALUES (?, ?, ?)').run(id, next, stringifyJson(source));
+      this.indexKeys(id, source);
+    } else {
+      this.db.statement('DELETE FROM tenants WHERE id = ?').run(id);
+    }
+    const insertEvent = this.db.statement('INSERT INTO audit VALUES (?, ?, ?, ?)');
+    for (const event of events) insertEvent.run(event.id, id, event.trailId, JSON.stringify(event));
+    return 'written';
+  }
+
+  private indexKeys(id: string, source: unknown): void {
+    const tenant = readTenant(id, source);
+    if (tenant instanceof KeywardError) return;
+    const insert = this.db.statement('INSERT INTO keys VALUES (?, ?, ?, ?)');
+    for (const { fingerprint, maskedKey } of tenant.apiKeys) {
+      insert.run(id, fingerprint?.value, tailOfMask(maskedKey), fingerprint?.tag);
+    }
+  }
+}

@@ -1,0 +1,104 @@
+import { closeSync, existsSync, openSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import Database from 'better-sqlite3';
+import { explain, FORMAT_VERSION, KeywardError, newerFormat, storeUnavailable } from '@keyward/api';
+import { SCHEMA } from './schema';
+
+const LOCK_PATIENCE_MS = 10_000;
+
+function isBusy(error: unknown): boolean {
+  return String((error as { code?: unknown }).code).startsWith('SQLITE_BUSY');
+}
+
+/** The database file. Waits for other processes' locks without blocking the event loop. */
+export class SqliteConnection {
+  private readonly statements = new Map<string, Database.Statement>();
+
+  private constructor(
+    private readonly database: Database.Database,
+    readonly file: string,
+  ) {}
+
+  static async open(file: string, readOnly: boolean): Promise<SqliteConnection> {
+    let database: Database.Database;
+    try {
+      // SQLite gives its WAL the mode of the main file.
+      if (!readOnly && !existsSync(file)) closeSync(openSync(file, 'a', 0o600));
+      database = new Database(existsSync(file) ? file : ':memory:', { timeout: 0 });
+    } catch (error) {
+      throw storeUnavailable(`Cannot open ${file}: ${explain(error)}`);
+    }
+    const connection = new SqliteConnection(database, file);
+    try {
+      await connection.prepare(readOnly);
+    } catch (error) {
+      database.close();
+      throw error;
+    }
+    return connection;
+  }
+
+  /** False for the empty stand-in that a read-only command gets where there is no file. */
+  get exists(): boolean {
+    return !this.database.memory;
+  }
+
+  statement<Row = unknown>(sql: string): Database.Statement<unknown[], Row> {
+    let statement = this.statements.get(sql);
+    if (!statement) this.statements.set(sql, (statement = this.database.prepare(sql)));
+    return statement as Database.Statement<unknown[], Row>;
+  }
+
+  async run<Result>(work: (database: Database.Database) => Result): Promise<Result> {
+    for (let waited = 0; ;) {
+      try {
+        return work(this.database);
+      } catch (error) {
+        if (error instanceof KeywardError) throw error;
+        if (!isBusy(error) || waited > LOCK_PATIENCE_MS) {
+          throw storeUnavailable(`Cannot use ${this.file}: ${explain(error)}`);
+        }
+      }
+      const pause = 2 + Math.random() * 10;
+      waited += pause;
+      await sleep(pause);
+    }
+  }
+
+  /** Durable once it resolves. */
+  transaction<Result>(work: () => Result): Promise<Result> {
+    return this.run((database) =>
+      database
+        .transaction(() => {
+          this.format();
+          return work();
+        })
+        .immediate(),
+    );
+  }
+
+  close(): void {
+    this.database.close();
+  }
+
+  private async prepare(readOnly: boolean): Promise<void> {
+    const isEmpty = (await this.run(() => this.format())) === 0;
+    await this.run((database) => {
+      database.pragma('journal_mode = WAL');
+      database.pragma('synchronous = FULL');
+      database.pragma('secure_delete = ON');
+    });
+    if (isEmpty) {
+      await this.transaction(() => {
+        if (this.format() === 0) this.database.exec(`${SCHEMA} PRAGMA user_version = ${FORMAT_VERSION};`);
+      });
+    }
+    if (readOnly) this.database.pragma('query_only = ON');
+  }
+
+  private format(): number {
+    const format = this.database.pragma('user_version', { simple: true }) as number;
+    if (format > FORMAT_VERSION) throw newerFormat(this.file, format);
+    return format;
+  }
+}
