@@ -1,0 +1,121 @@
+import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { Inject, Injectable } from '@nestjs/common';
+import { ApiKeyHashService, Clock, credentialInvalid, type Fingerprint, Settings, Store } from '@keyward/api';
+import { BOUNDS } from '../bounds';
+import { KeyMint } from '../keys/key.mint';
+import { GuessingBrake } from './guessing.brake';
+
+const RECORD = 'administrator';
+
+interface StoredPassword {
+  hash: string;
+  /** Safe to store, since a generated password cannot be guessed. It spares each login a derivation. */
+  fingerprint: Fingerprint;
+}
+
+/** Checks the administrator's password: the one in the settings, or else the generated one in the store. */
+@Injectable()
+export class AdministratorAuthenticator {
+  private readonly brake: GuessingBrake;
+  private readonly configuredDigest?: string;
+  private known?: { password?: StoredPassword; readAt: number };
+  private proven?: { hash: string; digest: string };
+  private readonly proofs = new Map<string, Promise<boolean>>();
+
+  constructor(
+    @Inject(Settings) private readonly settings: Settings,
+    @Inject(Store) private readonly store: Store,
+    @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
+    @Inject(Clock) private readonly clock: Clock,
+    private readonly mint: KeyMint,
+  ) {
+    this.brake = new GuessingBrake(clock);
+    this.configuredDigest = settings.adminPassword && hashes.digest(settings.adminPassword);
+  }
+
+  get name(): string {
+    return this.settings.adminUser;
+  }
+
+  /** @throws KeywardError unless these are the administrator's name and password */
+  async check(user: string, password: string, address: string | undefined): Promise<void> {
+    if (user !== this.name) throw credentialInvalid();
+    const stored = this.configuredDigest ? undefined : await this.storedPassword();
+    const expected = this.configuredDigest ?? (stored && this.digestOf(stored));
+    const digest = this.hashes.digest(password);
+    if (stored && expected === undefined) {
+      if (await this.prove(password, digest, stored.hash, address)) return;
+      throw credentialInvalid();
+    }
+    const refund = this.brake.spend(address);
+    if (!expected || !timingSafeEqual(Buffer.from(digest), Buffer.from(expected))) throw credentialInvalid();
+    refund();
+  }
+
+  /** Generates a password where there is none yet. Only the call that stored it gets it. */
+  async ensurePassword(): Promise<string | undefined> {
+    if (this.configuredDigest || (await this.store.records.get(RECORD))) return undefined;
+    return this.generate(undefined);
+  }
+
+  async resetPassword(): Promise<string> {
+    for (;;) {
+      const password = await this.generate((await this.store.records.get(RECORD))?.revision);
+      if (password) return password;
+    }
+  }
+
+  private async generate(revision: string | undefined): Promise<string | undefined> {
+    const password = randomBytes(24).toString('hex');
+    const hash = await this.hashes.hash(password);
+    const stored: StoredPassword = {
+      hash,
+      fingerprint: { ...this.hashes.fingerprint(password, hash), tag: '' },
+    };
+    this.known = undefined;
+    return (await this.store.records.put(RECORD, stored, revision)) ? password : undefined;
+  }
+
+  private digestOf({ hash, fingerprint }: StoredPassword): string | undefined {
+    return this.proven?.hash === hash ? this.proven.digest : this.hashes.trustedDigest(fingerprint, hash);
+  }
+
+  /** After the fingerprint secret changes, the first right login takes a derivation, which equal ones share. */
+  private prove(
+    password: string,
+    digest: string,
+    hash: string,
+    address: string | undefined,
+  ): Promise<boolean> {
+    const name = `${hash} ${digest} ${address}`;
+    let proof = this.proofs.get(name);
+    if (!proof) {
+      const refund = this.brake.spend(address);
+      proof = this.mint
+        .reseal(password, hash, 'login')
+        .then((sealed) => {
+          if (!sealed) return false;
+          this.proven = { hash, digest };
+          refund();
+          return true;
+        })
+        .finally(() => this.proofs.delete(name));
+      this.proofs.set(name, proof);
+    }
+    return proof;
+  }
+
+  /** Leased like a key, so that a reset holds on every node within a second. */
+  private async storedPassword(): Promise<StoredPassword | undefined> {
+    const readAt = this.clock.elapsed();
+    if (this.known && readAt - this.known.readAt < BOUNDS.tenantLease.lastsMs) return this.known.password;
+    try {
+      const password = (await this.store.records.get<StoredPassword>(RECORD))?.value;
+      if (!this.known || this.known.readAt <= readAt) this.known = { password, readAt };
+    } catch (error) {
+      const age = this.clock.elapsed() - (this.known?.readAt ?? -Infinity);
+      if (age >= this.settings.maxStaleSeconds * 1000) throw error;
+    }
+    return this.known?.password;
+  }
+}
