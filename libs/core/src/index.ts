@@ -1,0 +1,6 @@
+export * from './core.module';
+export * from './data-dir';
+export * from './environment';
+export * from './lifecycle';
+export * from './options';
+export * from './store.factory';

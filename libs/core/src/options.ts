@@ -1,0 +1,164 @@
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { ITERATIONS, quotable, type Settings } from '@keyward/api';
+import { oneOf, whole } from '@keyward/services';
+import { parseRange } from '@keyward/services-common';
+
+/** Each option is the setting of the same name: `dataDir` is `KEYWARD_DATA_DIR`. See `docs/settings.md`. */
+export interface KeywardOptions {
+  dataDir?: string;
+  adminUser?: string;
+  adminPassword?: string;
+  opensearchUrl?: string | string[];
+  opensearchUsername?: string;
+  opensearchPassword?: string;
+  opensearchCaFile?: string;
+  indexPrefix?: string;
+  fingerprintSecret?: string;
+  hashIterations?: number;
+  maxStaleSeconds?: number;
+  trustedProxies?: string | string[];
+  redisUrl?: string;
+  auditRetentionDays?: number;
+}
+
+export const SECRET_MIN_LENGTH = 32;
+const MAKE_SECRET = `node -p "crypto.randomBytes(32).toString('hex')"`;
+
+function string(isValid: (value: string) => boolean, accepted: string): z.ZodString {
+  const error = `must be ${accepted}`;
+  return z.string({ error }).refine(isValid, { error });
+}
+
+function number(least: number, most: number): z.ZodType<number> {
+  return z.preprocess(
+    (value) => (typeof value === 'string' && /^\d+$/.test(value.trim()) ? Number(value) : value),
+    whole(least, most),
+  );
+}
+
+function commaList(item: z.ZodString): z.ZodType<string[]> {
+  const split = (value: unknown): unknown =>
+    typeof value === 'string'
+      ? value
+          .split(',')
+          .map((part) => part.trim())
+          .filter(Boolean)
+      : value;
+  return z.preprocess(split, z.array(item, { error: 'must be a list' }));
+}
+
+function isNodeUrl(value: string): boolean {
+  const url = URL.parse(value);
+  return url !== null && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search;
+}
+
+function readPem(file: string): string | undefined {
+  try {
+    const text = readFileSync(file, 'utf8');
+    return text.includes('-----BEGIN CERTIFICATE-----') ? text : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const anyText = string((value) => value !== '', 'text');
+
+const FIELDS = {
+  host: string((value) => /^[\w.:%-]+$/.test(value), 'an address or a host name').default('127.0.0.1'),
+  port: number(0, 65_535).default(8181),
+  logLevel: oneOf(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+  dataDir: anyText.default('./data'),
+  adminUser: string(
+    (value) => /^[^:\p{Cc}]{1,63}$/u.test(value),
+    'at most 63 characters, with no colon',
+  ).default('admin'),
+  adminPassword: string(
+    (value) => /^\P{Cc}{1,512}$/u.test(value),
+    'one line of at most 512 characters',
+  ).optional(),
+  opensearchUrl: commaList(
+    string(isNodeUrl, 'http:// or https:// URLs, separated by commas, with no user name or password in them'),
+  ).optional(),
+  opensearchUsername: anyText.optional(),
+  opensearchPassword: anyText.optional(),
+  opensearchCaFile: string(
+    (file) => readPem(file) !== undefined,
+    'a readable file with a PEM certificate',
+  ).optional(),
+  indexPrefix: string(
+    (value) => /^[a-z0-9][a-z0-9_.-]{0,99}$/.test(value),
+    'lower-case letters, digits, ".", "_" and "-"',
+  ).default('context'),
+  fingerprintSecret: string(
+    (value) => value.length >= SECRET_MIN_LENGTH,
+    `at least ${SECRET_MIN_LENGTH} characters. Make one with: ${MAKE_SECRET}`,
+  ).optional(),
+  hashIterations: number(1, ITERATIONS.most).default(ITERATIONS.standard),
+  maxStaleSeconds: number(0, 86_400).default(30),
+  trustedProxies: commaList(
+    string(
+      (value) => parseRange(value) !== undefined,
+      'addresses or ranges such as 10.0.0.0/8, separated by commas',
+    ),
+  ).default([]),
+  redisUrl: string(
+    (value) => /^rediss?:$/.test(URL.parse(value)?.protocol ?? ''),
+    'a redis:// or rediss:// URL',
+  ).optional(),
+  auditRetentionDays: number(0, 36_500).default(365),
+};
+
+export const OPTION_NAMES = Object.keys(FIELDS);
+
+/** Every mistake in the settings, without their values. */
+export class SettingsError extends Error {
+  override readonly name = 'SettingsError';
+
+  constructor(mistakes: string[]) {
+    super(['The settings have mistakes:', ...new Set(mistakes)].join('\n  - '));
+  }
+}
+
+function mistakesBetween(options: Record<string, unknown>, label: (option: string) => string): string[] {
+  const needs = (given: string, needed: string, advice = ''): string[] =>
+    options[given] !== undefined && options[needed] === undefined
+      ? [`${label(given)} needs ${label(needed)}${advice}`]
+      : [];
+  return [
+    ...needs('opensearchUrl', 'fingerprintSecret', `, the same on every node. Make one with: ${MAKE_SECRET}`),
+    ...needs('opensearchUsername', 'opensearchPassword'),
+    ...needs('opensearchPassword', 'opensearchUsername'),
+  ];
+}
+
+/** @param label names an option as the user knows it */
+export function toSettings(
+  options: object,
+  label: (option: string) => string = String,
+  known: string[] = [],
+): Settings {
+  const result = z.strictObject(FIELDS).safeParse(options);
+  const mistakes = [
+    ...known,
+    ...(result.error?.issues ?? []).map((issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `${issue.keys.map(quotable).join(', ')} is not an option`
+        : `${label(String(issue.path[0]))} ${issue.message}`,
+    ),
+    ...(result.data?.opensearchUrl?.length === 0 ? [`${label('opensearchUrl')} must name a node`] : []),
+    ...mistakesBetween(options as Record<string, unknown>, label),
+  ];
+  if (!result.success || mistakes.length > 0) throw new SettingsError(mistakes);
+  const { opensearchUrl, opensearchUsername, opensearchPassword, opensearchCaFile, indexPrefix, ...rest } =
+    result.data;
+  const openSearch = opensearchUrl && {
+    urls: opensearchUrl,
+    username: opensearchUsername,
+    password: opensearchPassword,
+    ca: opensearchCaFile && readPem(opensearchCaFile),
+    indexPrefix,
+  };
+  return { ...rest, dataDir: resolve(rest.dataDir), openSearch };
+}

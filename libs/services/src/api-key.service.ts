@@ -1,0 +1,134 @@
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  type ApiKey,
+  ApiKeyCreationResult,
+  APPLICATION,
+  type Caller,
+  Clock,
+  refsOf,
+  Store,
+} from '@keyward/api';
+import {
+  ApiKeyAuthenticator,
+  errorFor,
+  KeyMint,
+  type SealedKey,
+  TenantRepository,
+} from '@keyward/services-common';
+import { Authority, within } from './authority';
+import {
+  keyFieldsInput,
+  type KeyFieldsInput,
+  newKeyInput,
+  type NewKeyInput,
+  rotationInput,
+  type RotationInput,
+  validationInput,
+  type ValidationInput,
+} from './inputs/api-key.input';
+import { parseInput } from './inputs/parse-input';
+import { KeyRing } from './key.ring';
+
+/**
+ * The life of a tenant's keys. Every method validates its input and throws a `KeywardError`. With no
+ * `caller` it acts with the administrator's powers.
+ *
+ * @example
+ * const { key } = await apiKeys.create('acme', { type: 'PRIVATE', keepExisting: true, scopes: ['orders:read'] });
+ */
+@Injectable()
+export class ApiKeyService {
+  constructor(
+    @Inject(Store) private readonly store: Store,
+    @Inject(Clock) private readonly clock: Clock,
+    private readonly repository: TenantRepository,
+    private readonly mint: KeyMint,
+    private readonly authenticator: ApiKeyAuthenticator,
+  ) {}
+
+  /** The tenant's keys, ended ones too, each with its `lastUsedDate`. */
+  list(tenantId: string, caller: Caller = APPLICATION): Promise<ApiKey[]> {
+    return within(tenantId, caller, async () => {
+      const tenant = await this.repository.load(tenantId);
+      Authority.of(caller, tenant, this.clock.now());
+      const uses = await this.store.usage.read(refsOf(tenantId, tenant.apiKeys));
+      for (const [position, key] of tenant.apiKeys.entries()) {
+        const time = uses[position];
+        if (time !== undefined) key.lastUsedDate = new Date(time);
+      }
+      return tenant.apiKeys;
+    });
+  }
+
+  /** Makes a key, and revokes the tenant's other keys of that type unless `keepExisting` is set. */
+  async create(
+    tenantId: string,
+    input: NewKeyInput,
+    caller: Caller = APPLICATION,
+  ): Promise<ApiKeyCreationResult> {
+    const order = parseInput(newKeyInput, input);
+    return this.issue(tenantId, caller, (ring, sealed) => ring.create(order, sealed));
+  }
+
+  /** Makes a successor with the same name, limits and length of life. The old key ends after the grace period. */
+  async rotate(
+    tenantId: string,
+    keyId: string,
+    input?: RotationInput,
+    caller: Caller = APPLICATION,
+  ): Promise<ApiKeyCreationResult> {
+    const graceSeconds = parseInput(rotationInput, input).graceSeconds ?? 0;
+    return this.issue(tenantId, caller, (ring, sealed) => ring.rotate(keyId, graceSeconds, sealed));
+  }
+
+  /** Sets the fields that are given. Null clears one. */
+  async change(
+    tenantId: string,
+    keyId: string,
+    input: KeyFieldsInput,
+    caller: Caller = APPLICATION,
+  ): Promise<ApiKey> {
+    const fields = parseInput(keyFieldsInput, input);
+    return this.edit(tenantId, caller, (ring) => ring.change(keyId, fields));
+  }
+
+  /** Ends a key for good. Safe to repeat. */
+  revoke(tenantId: string, keyId: string, caller: Caller = APPLICATION): Promise<void> {
+    return this.edit(tenantId, caller, (ring) => ring.revoke(keyId));
+  }
+
+  /** Whether this is a live key of an active tenant. Asking is not a use: address and rate do not count. */
+  async validate(tenantId: string, input: ValidationInput): Promise<boolean> {
+    const { key, type } = parseInput(validationInput, input);
+    const verdict = await this.authenticator.check(key, tenantId, { type: type ?? undefined });
+    if (verdict.outcome === 'busy' || verdict.outcome === 'unavailable') throw errorFor(verdict);
+    return verdict.outcome === 'accepted';
+  }
+
+  private issue(
+    tenantId: string,
+    caller: Caller,
+    add: (ring: KeyRing, sealed?: SealedKey) => ApiKey,
+  ): Promise<ApiKeyCreationResult> {
+    return within(tenantId, caller, async () => {
+      add(new KeyRing(await this.repository.load(tenantId), caller, this.clock.now()));
+      await this.repository.requireWritable();
+      const { key, sealed } = await this.mint.mint(
+        caller.kind === 'key' ? `tenant ${tenantId}` : 'administrator',
+      );
+      return new ApiKeyCreationResult(await this.edit(tenantId, caller, (ring) => add(ring, sealed)), key);
+    });
+  }
+
+  private edit<Result>(tenantId: string, caller: Caller, act: (ring: KeyRing) => Result): Promise<Result> {
+    return within(tenantId, caller, async () => {
+      let result!: Result;
+      await this.repository.change(tenantId, caller, (tenant, now) => {
+        const ring = new KeyRing(tenant, caller, now);
+        result = act(ring);
+        return ring.changes;
+      });
+      return result;
+    });
+  }
+}

@@ -1,0 +1,83 @@
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  APPLICATION,
+  type AuditEvent,
+  type Caller,
+  Clock,
+  DAY_MS,
+  decodeTenant,
+  DEFAULT_PAGE_ROWS,
+  type Page,
+  Settings,
+  Store,
+  type StoredAuditEvent,
+  tenantNotFound,
+} from '@keyward/api';
+import { auditIdAt, couldBeTenantId, TenantRepository } from '@keyward/services-common';
+import { Authority, within } from './authority';
+import { auditPageInput, type AuditPageInput } from './inputs/audit.input';
+import { parseInput } from './inputs/parse-input';
+
+function withoutTrail(stored: StoredAuditEvent): AuditEvent {
+  const event: AuditEvent & { trailId?: string } = { ...stored };
+  delete event.trailId;
+  return event;
+}
+
+/** The trail of changes to tenants and their keys. */
+@Injectable()
+export class AuditService {
+  constructor(
+    @Inject(Store) private readonly store: Store,
+    @Inject(Clock) private readonly clock: Clock,
+    @Inject(Settings) private readonly settings: Settings,
+    private readonly repository: TenantRepository,
+  ) {}
+
+  /** One page, newest first. The administrator can read a deleted tenant's trail until its id is used again. */
+  async list(
+    tenantId: string,
+    input?: AuditPageInput,
+    caller: Caller = APPLICATION,
+  ): Promise<Page<AuditEvent>> {
+    const { limit, after } = parseInput(auditPageInput, input);
+    const rows = limit ?? DEFAULT_PAGE_ROWS;
+    return within(tenantId, caller, async () => {
+      const trailId = await this.trailOf(tenantId, caller);
+      if (trailId === undefined) return { items: [] };
+      const found = await this.store.audit.list({
+        tenantId,
+        trailId,
+        before: after ?? undefined,
+        limit: rows + 1,
+      });
+      const oldestKept = this.oldestKept();
+      const kept = found.filter((event) => event.id >= oldestKept);
+      const items = kept.slice(0, rows).map(withoutTrail);
+      return { items, next: kept.length > rows ? items.at(-1)?.id : undefined };
+    });
+  }
+
+  /** @internal Deletes the events that are past the retention period. */
+  async prune(): Promise<void> {
+    if (this.settings.auditRetentionDays > 0) await this.store.audit.prune(this.oldestKept());
+  }
+
+  private oldestKept(): string {
+    const days = this.settings.auditRetentionDays;
+    return auditIdAt(days > 0 ? this.clock.now() - days * DAY_MS : 0);
+  }
+
+  private async trailOf(tenantId: string, caller: Caller): Promise<string | undefined> {
+    const document = await this.repository.find(tenantId);
+    if (document) {
+      const tenant = decodeTenant(tenantId, document.source);
+      Authority.of(caller, tenant, this.clock.now());
+      return tenant.trailId;
+    }
+    const mayAsk = caller.kind === 'administrator' && couldBeTenantId(tenantId);
+    const [last] = mayAsk ? await this.store.audit.list({ tenantId, limit: 1 }) : [];
+    if (!last) throw tenantNotFound();
+    return last.trailId;
+  }
+}

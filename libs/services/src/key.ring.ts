@@ -1,0 +1,169 @@
+import { randomUUID } from 'node:crypto';
+import {
+  ApiKey,
+  type ApiKeyType,
+  type Caller,
+  DAY_MS,
+  KeywardError,
+  LAST_INSTANT,
+  LIMITS,
+  nameOf,
+  parseInstant,
+  sameJson,
+  type Tenant,
+} from '@keyward/api';
+import type { Change, SealedKey } from '@keyward/services-common';
+import { Authority } from './authority';
+import type { KeyFieldsInput, NewKeyInput } from './inputs/api-key.input';
+
+const earliest = (...dates: (Date | undefined)[]): Date | undefined =>
+  dates.reduce((a, b) => (a && b ? (b < a ? b : a) : (a ?? b)));
+
+function endedAt(key: ApiKey): number {
+  return (key.revoked ? key.lastModificationDate : key.expirationDate)?.getTime() ?? 0;
+}
+
+/** Ends a key for good, with no question of who may. */
+export function revokeKey(key: ApiKey, now: number): Change {
+  key.revoked = true;
+  key.lastModificationDate = new Date(now);
+  return { action: 'key.revoked', key };
+}
+
+/**
+ * The rules of a key's life, applied to one copy of a tenant for one caller at one moment. A method that is given
+ * no `sealed` key is a rehearsal: it finds faults before a derivation is spent.
+ */
+export class KeyRing {
+  readonly changes: Change[] = [];
+  private readonly authority: Authority;
+
+  constructor(
+    private readonly tenant: Tenant,
+    private readonly caller: Caller,
+    private readonly now: number,
+  ) {
+    this.authority = Authority.of(caller, tenant, now);
+  }
+
+  create({ type, validityDays, keepExisting, ...fields }: NewKeyInput, sealed?: SealedKey): ApiKey {
+    if (validityDays && fields.expirationDate) {
+      throw new KeywardError('input_invalid', 'Give validityDays or expirationDate, but not both.');
+    }
+    const key = this.blank(type, sealed);
+    this.assign(key, fields);
+    if (validityDays) key.expirationDate = new Date(this.now + validityDays * DAY_MS);
+    this.authority.requireOver(key, 'make');
+    const replaced = keepExisting ? [] : this.live().filter((other) => other.keyType === type);
+    for (const other of replaced) {
+      this.authority.requireOver(other, 'replace');
+      this.changes.push(revokeKey(other, this.now));
+    }
+    return this.add(key, replaced.length);
+  }
+
+  change(keyId: string, fields: KeyFieldsInput): ApiKey {
+    const key = this.changeable(keyId, 'change');
+    const changedFields = this.assign(key, fields);
+    this.authority.requireOver(key, 'make');
+    if (changedFields.length > 0) {
+      key.lastModificationDate = new Date(this.now);
+      this.changes.push({ action: 'key.updated', key, changedFields });
+    }
+    return key;
+  }
+
+  rotate(keyId: string, graceSeconds: number, sealed?: SealedKey): ApiKey {
+    const old = this.changeable(keyId, 'rotate');
+    if (!old.keyType)
+      throw new KeywardError('key_has_no_type', 'This key has no keyType. Revoke it, and create a new one.');
+    const { name, description, scopes, allowedIPs, rateLimit, creationDate, expirationDate } = old;
+    const successor = Object.assign(this.blank(old.keyType, sealed), {
+      name,
+      description,
+      scopes,
+      allowedIPs,
+      rateLimit,
+    });
+    const age = creationDate ? Math.max(0, this.now - creationDate.getTime()) : 0;
+    const fullLife = expirationDate && new Date(Math.min(expirationDate.getTime() + age, LAST_INSTANT));
+    successor.expirationDate = earliest(fullLife, this.authority.endsAt);
+
+    old.successorId = successor.itemId;
+    old.lastModificationDate = new Date(this.now);
+    if (graceSeconds === 0) old.revoked = true;
+    else old.expirationDate = earliest(expirationDate, new Date(this.now + graceSeconds * 1000));
+    this.changes.push({ action: 'key.rotated', key: old });
+    return this.add(successor, old.revoked ? 1 : 0);
+  }
+
+  revoke(keyId: string): void {
+    const key = this.find(keyId);
+    this.authority.requireOver(key, 'revoke');
+    if (!key.revoked) this.changes.push(revokeKey(key, this.now));
+    dropOldestEnded(this.tenant, this.now);
+  }
+
+  private live(): ApiKey[] {
+    return this.tenant.getActiveApiKeys(this.now);
+  }
+
+  private find(keyId: string): ApiKey {
+    const key = this.tenant.apiKeys.find(({ itemId }) => itemId === keyId);
+    if (!key) throw new KeywardError('key_not_found', 'The tenant has no key with this id.');
+    return key;
+  }
+
+  private changeable(keyId: string, deed: string): ApiKey {
+    const key = this.find(keyId);
+    this.authority.requireOver(key, deed);
+    if (key.successorId)
+      throw new KeywardError('key_has_successor', `This key was rotated: ${deed} its successor.`);
+    if (!key.isActive(this.now))
+      throw new KeywardError('key_ended', 'This key is revoked or expired. Create a new one.');
+    return key;
+  }
+
+  private blank(keyType: ApiKeyType, sealed: SealedKey | undefined): ApiKey {
+    const date = new Date(this.now);
+    const facts = { itemId: randomUUID(), keyType, creationDate: date, lastModificationDate: date };
+    return Object.assign(new ApiKey(), facts, { createdBy: nameOf(this.caller) }, sealed);
+  }
+
+  /** Sets the fields that are given, and names those that changed. */
+  private assign(key: ApiKey, { expirationDate, ...rest }: KeyFieldsInput): string[] {
+    const expiry =
+      typeof expirationDate === 'string' ? new Date(parseInstant(expirationDate)!) : expirationDate;
+    if (expiry && expiry.getTime() <= this.now) {
+      throw new KeywardError(
+        'input_invalid',
+        'expirationDate must be in the future, with a zone, such as 2040-01-31T12:00:00Z.',
+      );
+    }
+    const changed = Object.entries({ ...rest, expirationDate: expiry }).filter(
+      ([field, value]) =>
+        value !== undefined && !sameJson(key[field as keyof KeyFieldsInput], value ?? undefined),
+    );
+    for (const [field, value] of changed) Object.assign(key, { [field]: value ?? undefined });
+    return changed.map(([field]) => field);
+  }
+
+  private add(key: ApiKey, endedToMakeRoom: number): ApiKey {
+    if (endedToMakeRoom === 0 && this.live().length >= LIMITS.liveKeys) {
+      throw new KeywardError(
+        'key_limit_reached',
+        `A tenant may have ${LIMITS.liveKeys} live keys. Revoke one first.`,
+      );
+    }
+    this.tenant.apiKeys.push(key);
+    this.changes.push({ action: 'key.created', key });
+    dropOldestEnded(this.tenant, this.now);
+    return key;
+  }
+}
+
+export function dropOldestEnded(tenant: Tenant, now: number): void {
+  const ended = tenant.apiKeys.filter((key) => !key.isActive(now)).sort((a, b) => endedAt(a) - endedAt(b));
+  const dropped = new Set(ended.slice(0, -LIMITS.endedKeys));
+  tenant.apiKeys = tenant.apiKeys.filter((key) => !dropped.has(key));
+}
