@@ -1,0 +1,3 @@
+export * from './logging';
+export * from './serve';
+export * from './server';

@@ -1,0 +1,95 @@
+import type { RequestListener, Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { INestApplication } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import type { Clock, Log, Settings } from '@keyward/api';
+import { SettingsError } from '@keyward/core';
+import { ProxyEndpoint, RequestAuthenticator, VERIFY_PATH } from '@keyward/rest';
+import { logRequests } from './logging';
+import { jsonBodies, securityHeaders } from './middleware';
+import { ServerModule } from './server.module';
+
+const DRAIN_MS = 8000;
+
+/** Keyward's own HTTP server. */
+export class KeywardServer {
+  private constructor(
+    readonly app: INestApplication<Server>,
+    private readonly settings: Settings,
+  ) {}
+
+  /** Opens the store and builds the routes, but does not listen yet. */
+  static async create(settings: Settings, log: Log, clock?: Clock): Promise<KeywardServer> {
+    const module = ServerModule.register({
+      settings: { useFactory: () => settings },
+      mode: 'serve',
+      log,
+      clock,
+    });
+    const app = await NestFactory.create<NestExpressApplication>(module, {
+      logger: false,
+      abortOnError: false,
+      bodyParser: false,
+    });
+    const requests = app.get(RequestAuthenticator);
+    app.use(
+      securityHeaders,
+      logRequests(log, (request) => requests.addressOf(request)),
+      jsonBodies,
+    );
+    await app.init();
+    tune(app.getHttpServer());
+    answerProxiesFirst(app.getHttpServer(), app.get(ProxyEndpoint));
+    return new KeywardServer(app, settings);
+  }
+
+  /** Gives the URL that it listens on. */
+  async listen(): Promise<string> {
+    const { host, port } = this.settings;
+    try {
+      await this.app.listen(port, host);
+    } catch (error) {
+      const { code } = error as { code?: string };
+      throw new SettingsError([
+        code === 'EADDRINUSE'
+          ? `Port ${port} on ${host} is already in use. Stop what holds it, or set KEYWARD_PORT to another port`
+          : `Keyward cannot listen on ${host}, port ${port} (${code}). Check KEYWARD_HOST and KEYWARD_PORT`,
+      ]);
+    }
+    const { address, family, port: bound } = this.app.getHttpServer().address() as AddressInfo;
+    return `http://${family === 'IPv6' ? `[${address}]` : address}:${bound}`;
+  }
+
+  /** Finishes the requests under way, writes what is pending, and closes the store. */
+  async close(): Promise<void> {
+    const server = this.app.getHttpServer();
+    server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
+    const idle = setInterval(() => server.closeIdleConnections(), 50);
+    const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+    try {
+      await this.app.close();
+    } finally {
+      clearInterval(idle);
+      clearTimeout(deadline);
+    }
+  }
+}
+
+function tune(server: Server): void {
+  // Past its default count Node drops headers silently, which could hide a repeated credential. Size still bounds them.
+  server.maxHeadersCount = 0;
+  // Longer than proxies keep an idle connection, so that they never reuse one that is closing.
+  server.keepAliveTimeout = 125_000;
+  server.headersTimeout = 20_000;
+  server.requestTimeout = 30_000;
+}
+
+/** Express and Nest's pipeline cost several times what a check does, so the proxies' route skips them. */
+function answerProxiesFirst(server: Server, endpoint: ProxyEndpoint): void {
+  const [express] = server.listeners('request') as [RequestListener];
+  server.removeAllListeners('request').on('request', (request, response) => {
+    if (request.url?.startsWith(VERIFY_PATH)) endpoint.handle(request, response, request.url);
+    else express(request, response);
+  });
+}

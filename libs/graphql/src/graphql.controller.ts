@@ -1,0 +1,109 @@
+import { Inject, Post, Res } from '@nestjs/common';
+import { GraphQLSchemaHost } from '@nestjs/graphql';
+import type { Response } from 'express';
+import {
+  type DocumentNode,
+  execute,
+  type ExecutionResult,
+  GraphQLError,
+  type GraphQLFormattedError,
+  parse,
+  validate,
+} from 'graphql';
+import { z } from 'zod';
+import { isJsonObject, type JsonObject, KeywardError, Log } from '@keyward/api';
+import { JsonBody, KeywardController, OpenAccess, Operation } from '@keyward/rest';
+import { AN_OBJECT, parseInput, text } from '@keyward/services';
+import { formatError, formatted } from './graphql.errors';
+import { enforceLimits } from './query.limits';
+
+/** Keeps the parser's recursion, and validation's comparing of fields, small. */
+const MOST_TOKENS = 2000;
+
+const graphQlInput = z.object(
+  {
+    query: z.string({ error: 'must be a GraphQL document, as text' }),
+    operationName: text(256).nullish(),
+    variables: z.custom<JsonObject>(isJsonObject, AN_OBJECT).meta({ type: 'object' }).nullish(),
+  },
+  AN_OBJECT,
+);
+
+interface Reply {
+  data?: unknown;
+  errors?: GraphQLFormattedError[];
+}
+
+/**
+ * GraphQL as an ordinary route, so it has the body limit and headers of the others, and no GET, batching or
+ * uploads. The route is open, and the guard checks each root field.
+ */
+@KeywardController('graphql')
+@OpenAccess()
+export class GraphQlController {
+  constructor(
+    @Inject(Log) private readonly log: Log,
+    private readonly host: GraphQLSchemaHost,
+  ) {}
+
+  @Post()
+  @Operation({
+    summary: 'Run a GraphQL operation',
+    description:
+      'Each root field is checked like its REST route. A refusal is in `errors`, with its code in `extensions`.',
+    body: [graphQlInput, { query: '{ tenants(limit: 10) { itemId } }' }],
+    returns: 'GraphQlResult',
+    errors: ['query_invalid', 'query_too_complex'],
+  })
+  async run(@JsonBody() body: unknown, @Res() response: Response): Promise<void> {
+    const reply = await this.answer(parseInput(graphQlInput, body), response);
+    const waits =
+      reply.errors?.flatMap((error) => (error.extensions?.retryAfterSeconds as number | undefined) ?? []) ??
+      [];
+    if (waits.length > 0) response.setHeader('Retry-After', Math.max(...waits));
+    if ('data' in reply) return void response.json(reply);
+    // Nothing ran. The reply fits both GraphQL's shape and that of Keyward's other errors.
+    const [{ message, extensions }] = reply.errors as [GraphQLFormattedError];
+    response
+      .status(400)
+      .json({ errorMessage: extensions?.errorMessage, code: extensions?.code, message, ...reply });
+  }
+
+  private async answer(
+    { query, operationName, variables }: z.output<typeof graphQlInput>,
+    { req }: Response,
+  ): Promise<Reply> {
+    const { schema } = this.host;
+    let document: DocumentNode;
+    try {
+      document = parse(query, { maxTokens: MOST_TOKENS });
+      enforceLimits(document);
+    } catch (error) {
+      if (error instanceof KeywardError) return { errors: [formatted(error)] };
+      if (error instanceof GraphQLError && !error.message.includes('tokens'))
+        return this.format({ errors: [error] });
+      return {
+        errors: [
+          formatted(new KeywardError('query_too_complex', `A request may have ${MOST_TOKENS} tokens.`)),
+        ],
+      };
+    }
+    const errors = validate(schema, document, undefined, { maxErrors: 5 });
+    if (errors.length > 0) return this.format({ errors });
+    const options = { maxCoercionErrors: 5 };
+    return this.format(
+      await execute({
+        schema,
+        document,
+        operationName,
+        variableValues: variables,
+        contextValue: { req },
+        options,
+      }),
+    );
+  }
+
+  private format(result: ExecutionResult): Reply {
+    return { ...result, errors: result.errors?.map((error) => formatError(error, this.log)) };
+  }
+}

@@ -1,0 +1,13 @@
+import { applyDecorators, UseFilters, UseGuards } from '@nestjs/common';
+import { Resolver } from '@nestjs/graphql';
+import { ApiKeyGuard, ErrorFilter } from '@keyward/rest';
+
+/** A resolver behind the same guard and error codes as the controllers. */
+export function KeywardResolver(): ClassDecorator {
+  return applyDecorators(Resolver(), UseGuards(ApiKeyGuard), UseFilters(ErrorFilter));
+}
+
+/** Every root field may be null, so that one that fails does not erase the new key in another's result. */
+export function described(description: string): { nullable: true; description: string } {
+  return { nullable: true, description };
+}

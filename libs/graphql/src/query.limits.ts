@@ -1,0 +1,54 @@
+import { type DocumentNode, Kind, type OperationDefinitionNode, type SelectionSetNode } from 'graphql';
+import { KeywardError, LIMITS } from '@keyward/api';
+
+/** Bounds what aliases and fragments can multiply to. The standard introspection query has about 230. */
+const MOST_FIELDS = 500;
+/** The standard introspection query, which tools send under this name, is deeper than the limit. */
+const INTROSPECTION = { name: 'IntrospectionQuery', depth: 16 };
+
+function tooComplex(limit: string): KeywardError {
+  return new KeywardError('query_too_complex', `A request may have ${limit}.`);
+}
+
+function depthLimitOf({ name, selectionSet }: OperationDefinitionNode): number {
+  const onlySchema = selectionSet.selections.every(
+    (one) => one.kind === Kind.FIELD && one.name.value === '__schema',
+  );
+  return name?.value === INTROSPECTION.name && onlySchema ? INTROSPECTION.depth : LIMITS.graphqlDepth;
+}
+
+/**
+ * Runs before validation, whose own cost grows quickly with size. Every step counts against one budget, so
+ * even a cycle of fragments ends at once.
+ */
+export function enforceLimits({ definitions }: DocumentNode): void {
+  const fragments = new Map(
+    definitions.flatMap((one) =>
+      one.kind === Kind.FRAGMENT_DEFINITION ? [[one.name.value, one.selectionSet] as const] : [],
+    ),
+  );
+  let steps = 0;
+  const measure = (set: SelectionSetNode | undefined, depth: number, mostDepth: number): number => {
+    let fields = 0;
+    for (const selection of set?.selections ?? []) {
+      if (++steps > MOST_FIELDS) throw tooComplex(`${MOST_FIELDS} fields, with its fragments spelled out`);
+      if (selection.kind === Kind.FIELD) {
+        if (depth > mostDepth) throw tooComplex(`a depth of ${LIMITS.graphqlDepth}`);
+        measure(selection.selectionSet, depth + 1, mostDepth);
+        fields++;
+      } else {
+        const inner =
+          selection.kind === Kind.FRAGMENT_SPREAD
+            ? fragments.get(selection.name.value)
+            : selection.selectionSet;
+        fields += measure(inner, depth, mostDepth);
+      }
+    }
+    return fields;
+  };
+  for (const definition of definitions) {
+    if (definition.kind !== Kind.OPERATION_DEFINITION) continue;
+    const rootFields = measure(definition.selectionSet, 1, depthLimitOf(definition));
+    if (rootFields > LIMITS.graphqlRootFields) throw tooComplex(`${LIMITS.graphqlRootFields} root fields`);
+  }
+}

@@ -1,0 +1,62 @@
+import { Args, ID, Mutation, Query } from '@nestjs/graphql';
+import type { AdministratorCaller, Tenant } from '@keyward/api';
+import { AdministratorAccess, CurrentCaller } from '@keyward/rest';
+import { etagOf, TenantService } from '@keyward/services';
+import { NewTenant, TenantFields, TenantPageArgs } from './input.types';
+import { described, KeywardResolver } from './keyward-resolver.decorator';
+import { CreatedTenantType, TenantType } from './output.types';
+
+const AN_ID = { type: () => ID };
+const AN_ETAG = { type: () => String, nullable: true };
+
+const view = (tenant: Tenant): TenantType => ({ ...tenant.toJSON(), etag: etagOf(tenant) });
+const tags = (etag: string | null | undefined): string[] | undefined =>
+  typeof etag === 'string' ? [etag] : undefined;
+
+@KeywardResolver()
+@AdministratorAccess()
+export class TenantsResolver {
+  constructor(private readonly service: TenantService) {}
+
+  @Query(() => TenantType, described('Administrator: one tenant.'))
+  async tenant(@Args('id', AN_ID) id: string): Promise<TenantType> {
+    return view(await this.service.get(id));
+  }
+
+  @Query(
+    () => [TenantType],
+    described('Administrator: a page of tenants, by id. Only the last page is short.'),
+  )
+  async tenants(@Args() page: TenantPageArgs): Promise<TenantType[]> {
+    return (await this.service.list(page)).items.map(view);
+  }
+
+  @Mutation(() => CreatedTenantType, described('Administrator: makes a tenant with one key of each type.'))
+  async createTenant(
+    @Args('input') input: NewTenant,
+    @CurrentCaller() caller: AdministratorCaller,
+  ): Promise<CreatedTenantType> {
+    const { tenant, createdKeys } = await this.service.create(input, caller);
+    return { ...view(tenant), createdKeys: createdKeys.map((created) => created.reveal()) };
+  }
+
+  @Mutation(() => TenantType, described('Administrator: sets the fields that are given.'))
+  async updateTenant(
+    @Args('id', AN_ID) id: string,
+    @Args('input') input: TenantFields,
+    @CurrentCaller() caller: AdministratorCaller,
+    @Args('ifMatch', AN_ETAG) ifMatch?: string,
+  ): Promise<TenantType> {
+    return view(await this.service.update(id, input, { caller, ifMatch: tags(ifMatch) }));
+  }
+
+  @Mutation(() => Boolean, described('Administrator: deletes a tenant and its keys.'))
+  async deleteTenant(
+    @Args('id', AN_ID) id: string,
+    @CurrentCaller() caller: AdministratorCaller,
+    @Args('ifMatch', AN_ETAG) ifMatch?: string,
+  ): Promise<boolean> {
+    await this.service.delete(id, { caller, ifMatch: tags(ifMatch) });
+    return true;
+  }
+}

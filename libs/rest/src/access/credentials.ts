@@ -1,0 +1,60 @@
+import { isUtf8 } from 'node:buffer';
+import { credentialInvalid, KeywardError } from '@keyward/api';
+
+/** What an `Authorization` header holds. Basic has a `user`, which is a tenant's id or the administrator's name. */
+export interface Login {
+  user: string | undefined;
+  secret: string;
+}
+
+export interface Credentials {
+  authorization: string | undefined;
+  publicKey: string | undefined;
+}
+
+const REPEATED = new KeywardError(
+  'credential_repeated',
+  'Send each of Authorization and X-Unomi-Api-Key at most once.',
+);
+const INVALID = credentialInvalid();
+const SCHEME = /^(?:bearer|basic) +/i;
+const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
+
+/** Reads the raw list, because Node's `headers` silently drops a second `Authorization`. */
+export function readCredentials(rawHeaders: readonly string[]): Credentials | KeywardError {
+  let authorization: string | undefined;
+  let publicKey: string | undefined;
+  for (let position = 0; position < rawHeaders.length; position += 2) {
+    const name = rawHeaders[position]!;
+    if (name.length === 13 && name.toLowerCase() === 'authorization') {
+      if (authorization !== undefined) return REPEATED;
+      authorization = rawHeaders[position + 1];
+    } else if (name.length === 15 && name.toLowerCase() === 'x-unomi-api-key') {
+      if (publicKey !== undefined) return REPEATED;
+      publicKey = rawHeaders[position + 1];
+    }
+  }
+  return authorization === '' || publicKey === '' ? INVALID : { authorization, publicKey };
+}
+
+/** Node reads header bytes as Latin-1, and an old key may have been sent as UTF-8. */
+export function decodeHeader(value: string): string {
+  if (!/[\x80-\xff]/.test(value)) return value;
+  const bytes = Buffer.from(value, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : value;
+}
+
+export function parseAuthorization(header: string): Login | undefined {
+  const scheme = SCHEME.exec(header)?.[0];
+  if (!scheme) return undefined;
+  const value = header.slice(scheme.length);
+  if (scheme[1] === 'e' || scheme[1] === 'E') return { user: undefined, secret: decodeHeader(value) };
+  // Buffer.from skips what is not base64, so many texts would stand for one credential.
+  if (!BASE64.test(value)) return undefined;
+  const bytes = Buffer.from(value, 'base64');
+  const canonical = bytes.toString('base64');
+  if ((value !== canonical && value !== canonical.replace(/=+$/, '')) || !isUtf8(bytes)) return undefined;
+  const text = bytes.toString();
+  const colon = text.indexOf(':');
+  return colon < 0 ? undefined : { user: text.slice(0, colon), secret: text.slice(colon + 1) };
+}

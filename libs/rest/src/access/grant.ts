@@ -1,0 +1,78 @@
+import type { IncomingMessage } from 'node:http';
+import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import type { Caller, TenantIdentity } from '@keyward/api';
+
+/** What the guard found out about one call. */
+export interface Grant {
+  identity?: TenantIdentity;
+  /** The next two are set on Keyward's own routes only. */
+  caller?: Caller;
+  tenantId?: string;
+}
+
+const GRANT = Symbol('grant');
+
+type Carrier = { [GRANT]?: { grant: Grant; handler: unknown } };
+
+export function isGraphQl(context: ExecutionContext): boolean {
+  return context.getType<string>() === 'graphql';
+}
+
+export function requestOf(context: ExecutionContext): IncomingMessage | undefined {
+  if (context.getType() === 'http') return context.getArgByIndex<IncomingMessage>(0);
+  return isGraphQl(context)
+    ? context.getArgByIndex<{ req?: IncomingMessage } | undefined>(2)?.req
+    : undefined;
+}
+
+/** One GraphQL request holds many calls, so there the grant goes on the field's `info`. */
+function carrierOf(context: ExecutionContext): Carrier {
+  return context.getArgByIndex<Carrier>(isGraphQl(context) ? 3 : 0);
+}
+
+/** A grant holds for one handler, not for another that the request is passed on to. */
+export function grantOf(context: ExecutionContext): Grant | undefined {
+  const recorded = carrierOf(context)[GRANT];
+  return recorded?.handler === context.getHandler() ? recorded.grant : undefined;
+}
+
+export function recordGrant(context: ExecutionContext, grant: Grant): true {
+  carrierOf(context)[GRANT] = { grant, handler: context.getHandler() };
+  return true;
+}
+
+function granted<Value>(
+  pick: (grant: Grant, context: ExecutionContext) => Value | undefined,
+): () => ParameterDecorator {
+  return createParamDecorator((_data: unknown, context: ExecutionContext): Value => {
+    const grant = grantOf(context);
+    const value = grant && pick(grant, context);
+    if (value === undefined)
+      throw new Error('This parameter needs @UseGuards(ApiKeyGuard) and @RequireApiKey() on its route.');
+    return value;
+  });
+}
+
+/**
+ * Injects the `TenantIdentity` of the key that `ApiKeyGuard` accepted. With no guard on the route it throws.
+ *
+ * @example
+ * list(@CurrentTenant() { tenantId }: TenantIdentity)
+ */
+export const CurrentTenant: () => ParameterDecorator = granted(
+  // The administrator, whom only Keyward's own routes let in, has a tenant but no key.
+  ({ identity, tenantId }) => identity ?? (tenantId === undefined ? undefined : { tenantId }),
+);
+
+export const CurrentCaller = granted(({ caller }) => caller);
+
+/** The tenant that a call is about: the one in its path or arguments, or else the caller's own. */
+export const TargetTenant = granted(({ tenantId }, context) => namedTenant(context) ?? tenantId);
+
+export function namedTenant(context: ExecutionContext): string | undefined {
+  type Named = { tenantId?: string | null };
+  const source = isGraphQl(context)
+    ? context.getArgByIndex<Named>(1)
+    : context.getArgByIndex<{ params: Named }>(0).params;
+  return source.tenantId ?? undefined;
+}

@@ -1,0 +1,148 @@
+import { Delete, Get, Injectable, Param, Patch, Post, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import {
+  type ApiKeyView,
+  type AuditEvent,
+  type Caller,
+  type ErrorCode,
+  KeywardError,
+  type RevealedKey,
+} from '@keyward/api';
+import {
+  ApiKeyService,
+  auditPageInput,
+  type AuditPageInput,
+  AuditService,
+  keyFieldsInput,
+  type KeyFieldsInput,
+  keyOrderInput,
+  parseInput,
+  rotationInput,
+  type RotationInput,
+} from '@keyward/services';
+import { MANAGE_KEYS } from '@keyward/services-common';
+import { AdministratorAccess, TenantAccess } from '../access/access.decorator';
+import { CurrentCaller, TargetTenant } from '../access/grant';
+import { Operation } from '../openapi/operation.decorator';
+import { KeywardController } from './keyward-controller.decorator';
+import { JsonBody, linked, TypedQuery } from './request.params';
+
+const CHANGE_ERRORS: ErrorCode[] = ['access_widening', 'store_read_only'];
+const STATE_ERRORS: ErrorCode[] = ['key_ended', 'key_has_successor', ...CHANGE_ERRORS];
+
+/** The routes on one tenant's keys, which the administrator and the tenant reach under different paths. */
+@Injectable()
+abstract class KeyRoutes {
+  constructor(
+    private readonly keys: ApiKeyService,
+    private readonly trail: AuditService,
+  ) {}
+
+  @Get('apikeys')
+  @Operation({ summary: 'List keys', description: 'With the time of their last use.', returns: ['ApiKey'] })
+  async list(@TargetTenant() tenantId: string, @CurrentCaller() caller: Caller): Promise<ApiKeyView[]> {
+    return (await this.keys.list(tenantId, caller)).map((key) => key.toJSON());
+  }
+
+  @Post('apikeys')
+  @Operation({
+    summary: 'Create a key',
+    description: 'It revokes the other keys of that type, unless `keepExisting` is true.',
+    query: keyOrderInput,
+    body: [
+      keyFieldsInput,
+      { name: 'billing', scopes: ['orders:read'], rateLimit: { limit: 100, windowSeconds: 60 } },
+    ],
+    returns: 'ApiKeyCreationResult',
+    errors: ['key_limit_reached', ...CHANGE_ERRORS],
+  })
+  async create(
+    @TargetTenant() tenantId: string,
+    @TypedQuery() query: object,
+    @JsonBody() body: unknown,
+    @CurrentCaller() caller: Caller,
+  ): Promise<RevealedKey> {
+    const input = { ...parseInput(keyOrderInput, query), ...parseInput(keyFieldsInput, body) };
+    return (await this.keys.create(tenantId, input, caller)).reveal();
+  }
+
+  @Patch('apikeys/:keyId')
+  @Operation({
+    summary: 'Change a key',
+    description: 'Sets the fields that are given. Null clears one.',
+    body: [keyFieldsInput, { allowedIPs: ['203.0.113.0/24'], rateLimit: null }],
+    returns: 'ApiKey',
+    errors: STATE_ERRORS,
+  })
+  async change(
+    @TargetTenant() tenantId: string,
+    @Param('keyId') keyId: string,
+    @JsonBody() body: KeyFieldsInput,
+    @CurrentCaller() caller: Caller,
+  ): Promise<ApiKeyView> {
+    return (await this.keys.change(tenantId, keyId, body, caller)).toJSON();
+  }
+
+  @Post('apikeys/:keyId/rotate')
+  @Operation({
+    summary: 'Rotate a key',
+    description:
+      'The successor inherits its name, limits and length of life. The old key ends after the grace period.',
+    body: [rotationInput, { graceSeconds: 3600 }],
+    returns: 'ApiKeyCreationResult',
+    errors: ['key_limit_reached', 'key_has_no_type', ...STATE_ERRORS],
+  })
+  async rotate(
+    @TargetTenant() tenantId: string,
+    @Param('keyId') keyId: string,
+    @TypedQuery() query: object,
+    @JsonBody() body: RotationInput,
+    @CurrentCaller() caller: Caller,
+  ): Promise<RevealedKey> {
+    // To overlook `?graceSeconds=` would end the old key at once.
+    if (Object.keys(query).length > 0) {
+      throw new KeywardError('input_invalid', 'This route takes no query. Send graceSeconds in a JSON body.');
+    }
+    return (await this.keys.rotate(tenantId, keyId, body, caller)).reveal();
+  }
+
+  @Delete('apikeys/:keyId')
+  @Operation({
+    summary: 'Revoke a key',
+    description: 'For good. Safe to repeat.',
+    status: 204,
+    errors: CHANGE_ERRORS,
+  })
+  revoke(
+    @TargetTenant() tenantId: string,
+    @Param('keyId') keyId: string,
+    @CurrentCaller() caller: Caller,
+  ): Promise<void> {
+    return this.keys.revoke(tenantId, keyId, caller);
+  }
+
+  @Get('audit')
+  @Operation({
+    summary: 'Read the audit trail',
+    description: 'Newest first.',
+    query: auditPageInput,
+    returns: ['AuditEvent'],
+    headers: ['Link'],
+  })
+  async audit(
+    @TargetTenant() tenantId: string,
+    @TypedQuery() query: AuditPageInput,
+    @CurrentCaller() caller: Caller,
+    @Res({ passthrough: true }) response: Response,
+  ): Promise<AuditEvent[]> {
+    return linked(response, await this.trail.list(tenantId, query, caller));
+  }
+}
+
+@KeywardController('cxs/tenants/:tenantId')
+@AdministratorAccess()
+export class KeysController extends KeyRoutes {}
+
+@KeywardController('cxs/tenant')
+@TenantAccess({ type: 'PRIVATE', scopes: [MANAGE_KEYS] })
+export class OwnKeysController extends KeyRoutes {}

@@ -1,0 +1,23 @@
+import { Get, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import { Metrics } from '@keyward/services-common';
+import { AdministratorAccess } from '../access/access.decorator';
+import { Operation } from '../openapi/operation.decorator';
+import { KeywardController } from './keyward-controller.decorator';
+
+@KeywardController('metrics')
+@AdministratorAccess()
+export class MetricsController {
+  constructor(private readonly metrics: Metrics) {}
+
+  @Get()
+  @Operation({
+    summary: 'Read the metrics',
+    description: "In Prometheus's text format.",
+    produces: 'text/plain',
+  })
+  async read(@Res() response: Response): Promise<void> {
+    const { registry } = this.metrics;
+    response.setHeader('Content-Type', registry.contentType).end(await registry.metrics());
+  }
+}

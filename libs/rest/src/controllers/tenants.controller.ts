@@ -1,0 +1,118 @@
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate as yieldToRequests } from 'node:timers/promises';
+import { Delete, Get, Param, Post, Put, Res } from '@nestjs/common';
+import type { Response } from 'express';
+import type { AdministratorCaller, RevealedKey, Tenant, TenantView } from '@keyward/api';
+import {
+  etagOf,
+  newTenantInput,
+  type NewTenantInput,
+  tenantInput,
+  type TenantInput,
+  tenantPageInput,
+  type TenantPageInput,
+  TenantService,
+} from '@keyward/services';
+import { AdministratorAccess } from '../access/access.decorator';
+import { CurrentCaller } from '../access/grant';
+import { Operation } from '../openapi/operation.decorator';
+import { KeywardController } from './keyward-controller.decorator';
+import { IfMatch, JsonBody, linked, TypedQuery } from './request.params';
+
+function tagged(response: Response, tenant: Tenant): TenantView {
+  response.setHeader('ETag', etagOf(tenant));
+  return tenant.toJSON();
+}
+
+async function* asJsonArray(first: Tenant[], rest: AsyncIterable<Tenant[]>): AsyncIterable<string> {
+  yield JSON.stringify(first).slice(0, -1);
+  for await (const page of rest) {
+    if (page.length > 0) yield `,${JSON.stringify(page).slice(1, -1)}`;
+    await yieldToRequests();
+  }
+  yield ']';
+}
+
+@KeywardController('cxs/tenants')
+@AdministratorAccess()
+export class TenantsController {
+  constructor(private readonly tenants: TenantService) {}
+
+  @Get()
+  @Operation({
+    summary: 'List tenants',
+    description: 'All of them, by id. With `limit`, `after` or `prefix`: one page.',
+    query: tenantPageInput,
+    returns: ['Tenant'],
+    headers: ['Link'],
+  })
+  async list(@TypedQuery() query: TenantPageInput, @Res() response: Response): Promise<void> {
+    if ((query.limit ?? query.after ?? query.prefix) !== undefined) {
+      return void response.json(linked(response, await this.tenants.list(query)));
+    }
+    const pages = this.tenants.all();
+    // The first page is read before the headers go out, so a store that is down still gets its 503.
+    const first = (await pages.next()).value as Tenant[];
+    await pipeline(Readable.from(asJsonArray(first, pages), { highWaterMark: 1 }), response.type('json'));
+  }
+
+  @Post()
+  @Operation({
+    summary: 'Create a tenant',
+    description: 'It gets one key of each type. This reply is the only place where they appear.',
+    body: [newTenantInput, { requestedId: 'acme', name: 'Acme' }],
+    returns: 'CreatedTenant',
+    errors: ['tenant_id_invalid', 'tenant_id_taken', 'properties_invalid', 'store_read_only'],
+  })
+  async create(
+    @JsonBody() body: NewTenantInput,
+    @CurrentCaller() caller: AdministratorCaller,
+  ): Promise<TenantView & { createdKeys: RevealedKey[] }> {
+    const { tenant, createdKeys } = await this.tenants.create(body, caller);
+    return { ...tenant.toJSON(), createdKeys: createdKeys.map((created) => created.reveal()) };
+  }
+
+  @Get(':tenantId')
+  @Operation({ summary: 'Read a tenant', returns: 'Tenant', headers: ['ETag'] })
+  async get(
+    @Param('tenantId') id: string,
+    @Res({ passthrough: true }) response: Response,
+  ): Promise<TenantView> {
+    return tagged(response, await this.tenants.get(id));
+  }
+
+  @Put(':tenantId')
+  @Operation({
+    summary: "Replace a tenant's editable fields",
+    description:
+      'A field that is left out is cleared, but `status` is kept. Keys and read-only fields are ignored.',
+    body: [tenantInput, { name: 'Acme', status: 'SUSPENDED' }],
+    returns: 'Tenant',
+    headers: ['ETag'],
+    errors: ['tenant_id_invalid', 'properties_invalid', 'version_stale', 'store_read_only'],
+  })
+  async replace(
+    @Param('tenantId') id: string,
+    @JsonBody() body: TenantInput,
+    @IfMatch() ifMatch: string[] | undefined,
+    @CurrentCaller() caller: AdministratorCaller,
+    @Res({ passthrough: true }) response: Response,
+  ): Promise<TenantView> {
+    return tagged(response, await this.tenants.replace(id, body, { caller, ifMatch }));
+  }
+
+  @Delete(':tenantId')
+  @Operation({
+    summary: 'Delete a tenant and its keys',
+    status: 204,
+    errors: ['version_stale', 'store_read_only'],
+  })
+  delete(
+    @Param('tenantId') id: string,
+    @IfMatch() ifMatch: string[] | undefined,
+    @CurrentCaller() caller: AdministratorCaller,
+  ): Promise<void> {
+    return this.tenants.delete(id, { caller, ifMatch });
+  }
+}

@@ -1,0 +1,83 @@
+import type { ServerResponse } from 'node:http';
+import { HttpException } from '@nestjs/common';
+import { type ErrorCode, type ErrorKind, KeywardError, type Log } from '@keyward/api';
+
+export const HTTP_STATUSES: Record<ErrorKind, { status: number; name: string }> = {
+  invalid: { status: 400, name: 'badRequest' },
+  unauthenticated: { status: 401, name: 'unauthorized' },
+  forbidden: { status: 403, name: 'forbidden' },
+  notFound: { status: 404, name: 'notFound' },
+  conflict: { status: 409, name: 'conflict' },
+  stale: { status: 412, name: 'preconditionFailed' },
+  tooLarge: { status: 413, name: 'payloadTooLarge' },
+  throttled: { status: 429, name: 'tooManyRequests' },
+  internal: { status: 500, name: 'internalServerError' },
+  unavailable: { status: 503, name: 'serviceUnavailable' },
+};
+
+export interface ErrorBody {
+  errorMessage: string;
+  code: ErrorCode;
+  message: string;
+}
+
+export function errorBody({ kind, code, message }: KeywardError): ErrorBody {
+  return { errorMessage: HTTP_STATUSES[kind].name, code, message };
+}
+
+export function errorHeaders({ kind, retryAfterSeconds = 1 }: KeywardError): Record<string, string> {
+  if (kind === 'unauthenticated') return { 'WWW-Authenticate': 'Basic realm="cxs"' };
+  return kind === 'throttled' || kind === 'unavailable' ? { 'Retry-After': String(retryAfterSeconds) } : {};
+}
+
+export function sendError(
+  response: ServerResponse,
+  error: KeywardError,
+  headers?: Record<string, string>,
+): void {
+  const body = JSON.stringify(errorBody(error));
+  response.writeHead(HTTP_STATUSES[error.kind].status, {
+    'Content-Type': 'application/json; charset=utf-8',
+    'Content-Length': Buffer.byteLength(body),
+    'Cache-Control': 'no-store',
+    ...errorHeaders(error),
+    ...headers,
+  });
+  response.end(body);
+}
+
+/** A Keyward error in the form that Nest's filters and GraphQL servers know. */
+export class ApiException extends HttpException {
+  readonly extensions: Record<string, unknown>;
+
+  constructor(readonly error: KeywardError) {
+    const { status, name } = HTTP_STATUSES[error.kind];
+    super(errorBody(error), status);
+    const wait = errorHeaders(error)['Retry-After'];
+    this.extensions = {
+      code: error.code,
+      errorMessage: name,
+      status,
+      ...(wait && { retryAfterSeconds: Number(wait) }),
+    };
+  }
+}
+
+/** What to tell the caller about any failure. Other people's messages can quote the request, so none is passed on. */
+export function toKeywardError(thrown: unknown, log: Log): KeywardError {
+  if (thrown instanceof ApiException) return thrown.error;
+  if (thrown instanceof KeywardError) {
+    if (thrown.detail) log.error({ code: thrown.code, reason: thrown.detail }, 'A request failed');
+    return thrown;
+  }
+  const status = thrown instanceof HttpException ? thrown.getStatus() : 500;
+  if (status === 404) return new KeywardError('route_not_found', 'There is no such route. See /docs.');
+  if (status < 500)
+    return new KeywardError('input_invalid', 'The request is malformed. Check the escapes in its path.');
+  const { name, stack } = (thrown ?? {}) as Partial<Error>;
+  log.error(
+    { name, frames: stack?.split('\n').filter((line) => /^ {4}at /.test(line)) },
+    'A request failed unexpectedly',
+  );
+  return new KeywardError('internal_error', "Something went wrong. The server's log says where.");
+}

@@ -1,0 +1,172 @@
+import { z } from 'zod';
+import { ERROR_KINDS, type JsonObject, KeywardError } from '@keyward/api';
+import { errorBody, errorHeaders, HTTP_STATUSES } from '../errors/error.reply';
+import { EXAMPLES } from './examples';
+import type { OperationInfo } from './operation.decorator';
+import { RESPONSE_HEADERS, RESPONSE_SCHEMAS, type SchemaName } from './response.schemas';
+import { ERROR_MEANINGS, errorsOf } from './route.errors';
+import type { Route } from './route.table';
+
+const JSON_SCHEMA = { target: 'openapi-3.0', unrepresentable: 'any' } as const;
+const TEXT = { type: 'string' };
+
+const TAGS: Record<string, string> = {
+  Keys: 'Keys, for the administrator',
+  OwnKeys: "A tenant's own keys",
+  Checks: 'Checking a key',
+  GraphQl: 'GraphQL',
+};
+const PATH_EXAMPLES: Record<string, string> = {
+  tenantId: 'acme',
+  keyId: EXAMPLES.ApiKey.itemId,
+  policy: 'any',
+};
+
+const SECURITY_SCHEMES = {
+  administrator: { type: 'http', scheme: 'basic', description: "The administrator's name and password." },
+  bearerKey: {
+    type: 'http',
+    scheme: 'bearer',
+    description: 'A private key, or a public one where those are allowed.',
+  },
+  basicKey: { type: 'http', scheme: 'basic', description: "A tenant's id and its private key." },
+  publicKey: { type: 'apiKey', in: 'header', name: 'X-Unomi-Api-Key', description: 'A public key.' },
+};
+
+const ref = (name: string): { $ref: string } => ({ $ref: `#/components/schemas/${name}` });
+
+function securityOf({ access, info, controller }: Route): JsonObject[] {
+  const keys = [
+    'bearerKey',
+    'basicKey',
+    ...(access?.kind === 'tenant' && access.privateOnly ? [] : ['publicKey']),
+  ];
+  const schemes = [
+    ...(access?.kind === 'tenant' || info?.checksKey ? keys : []),
+    ...(access?.kind === 'tenant' || access?.kind === 'administrator' || controller === 'GraphQl'
+      ? ['administrator']
+      : []),
+  ];
+  return schemes.map((scheme) => ({ [scheme]: [] }));
+}
+
+function parametersOf({ path, access }: Route, { query, errors }: OperationInfo): JsonObject[] {
+  const { properties = {}, required = [] } = query
+    ? z.toJSONSchema(query, { ...JSON_SCHEMA, io: 'input' })
+    : {};
+  const header = (name: string, description: string): JsonObject => ({
+    name,
+    in: 'header',
+    description,
+    schema: TEXT,
+  });
+  return [
+    ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']) => ({
+      name,
+      in: 'path',
+      required: true,
+      schema: TEXT,
+      example: PATH_EXAMPLES[name],
+    })),
+    ...Object.entries(properties).map(([name, field]) => {
+      const { description, ...schema } = field as JsonObject;
+      delete schema.nullable;
+      return { name, in: 'query', required: required.includes(name), description, schema };
+    }),
+    ...(access?.kind === 'tenant'
+      ? [header('X-Unomi-Tenant-Id', 'For the administrator alone: the tenant to act for.')]
+      : []),
+    ...(errors?.includes('version_stale')
+      ? [header('If-Match', "Go ahead only if this is still the tenant's ETag.")]
+      : []),
+  ];
+}
+
+function headersOf(names: string[]): JsonObject {
+  return Object.fromEntries(
+    names.map((name) => [
+      name,
+      { description: RESPONSE_HEADERS[name as keyof typeof RESPONSE_HEADERS], schema: TEXT },
+    ]),
+  );
+}
+
+function successOf({ returns, produces, headers = [] }: OperationInfo): JsonObject {
+  const [name] = [returns].flat();
+  const json =
+    name &&
+    (Array.isArray(returns)
+      ? { schema: { type: 'array', items: ref(name) }, example: [EXAMPLES[name]] }
+      : { schema: ref(name), example: EXAMPLES[name] });
+  const content = json ? { 'application/json': json } : produces && { [produces]: {} };
+  return {
+    description: content ? 'Success.' : 'Success, with no body.',
+    headers: headersOf(headers),
+    content,
+  };
+}
+
+function failuresOf(route: Route): JsonObject {
+  const errors = errorsOf(route).map((code) => new KeywardError(code, ERROR_MEANINGS[code]));
+  return Object.fromEntries(
+    [...new Set(errors.map(({ code }) => ERROR_KINDS[code]))].map((kind) => {
+      const ofKind = errors.filter((error) => error.kind === kind);
+      const examples = Object.fromEntries(ofKind.map((error) => [error.code, { value: errorBody(error) }]));
+      const response = {
+        description: ofKind.map(({ code, message }) => `- \`${code}\`: ${message}`).join('\n'),
+        headers: headersOf(Object.keys(errorHeaders(ofKind[0]!))),
+        content: { 'application/json': { schema: ref('Error'), examples } },
+      };
+      return [HTTP_STATUSES[kind].status, response];
+    }),
+  );
+}
+
+function operationOf(route: Route, info: OperationInfo): JsonObject {
+  const { access, controller, handler, method } = route;
+  const [body, example] = info.body ?? [];
+  const schema = body && z.toJSONSchema(body, { ...JSON_SCHEMA, io: 'input' });
+  const scopes =
+    access?.kind === 'tenant' ? access.scopes.map((scope) => `A key needs the scope \`${scope}\`.`) : [];
+  return {
+    operationId: handler + controller,
+    tags: [TAGS[controller] ?? controller],
+    summary: info.summary,
+    description: [info.description, ...scopes].filter(Boolean).join(' '),
+    security: securityOf(route),
+    parameters: parametersOf(route, info),
+    requestBody: schema && {
+      required: method !== 'POST' || schema.required !== undefined,
+      content: { 'application/json': { schema, example } },
+    },
+    responses: { [info.status ?? 200]: successOf(info), ...failuresOf(route) },
+  };
+}
+
+function componentSchemas(): JsonObject {
+  const registry = z.registry<{ id: SchemaName }>();
+  for (const [id, schema] of Object.entries(RESPONSE_SCHEMAS)) registry.add(schema, { id: id as SchemaName });
+  const { schemas } = z.toJSONSchema(registry, { ...JSON_SCHEMA, uri: (id) => ref(id).$ref });
+  for (const schema of Object.values(schemas)) delete schema.$id;
+  return schemas;
+}
+
+/** Describes the routes from their own declarations: access, input schemas and `@Operation`. */
+export function openApiDocument(routes: Route[], version: string): JsonObject {
+  const paths: Record<string, JsonObject> = {};
+  for (const route of routes) {
+    const method = route.method === 'ALL' ? 'get' : route.method.toLowerCase();
+    if (route.info) (paths[route.path] ??= {})[method] = operationOf(route, route.info);
+  }
+  return {
+    openapi: '3.0.3',
+    info: {
+      title: 'Keyward',
+      version,
+      description: 'Multi-tenant API keys, hashed at rest.',
+      license: { name: 'Apache-2.0' },
+    },
+    paths,
+    components: { securitySchemes: SECURITY_SCHEMES, schemas: componentSchemas() },
+  };
+}
