@@ -1,0 +1,26 @@
+import { Module } from '@nestjs/common';
+import { AdminCommand } from './commands/admin.command';
+import { KeysCommand } from './commands/keys.command';
+import { MigrateCommand, RehashCommand } from './commands/migrate.command';
+import { KeywardRootCommand } from './commands/root.command';
+import { ScanCommand } from './commands/scan.command';
+import { ServeCommand } from './commands/serve.command';
+import { TenantsCommand } from './commands/tenants.command';
+import { ExportCommand, ImportCommand } from './commands/transfer.command';
+
+const COMMANDS = [
+  ServeCommand,
+  TenantsCommand,
+  KeysCommand,
+  MigrateCommand,
+  RehashCommand,
+  ScanCommand,
+  ImportCommand,
+  ExportCommand,
+  AdminCommand,
+];
+
+@Module({
+  providers: [KeywardRootCommand, ...COMMANDS.flatMap((command) => command.registerWithSubCommands())],
+})
+export class CliModule {}

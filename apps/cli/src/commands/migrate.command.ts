@@ -1,0 +1,201 @@
+import { Command, SubCommand } from 'nest-commander';
+import { count } from '@keyward/api';
+import { DataDir } from '@keyward/core';
+import {
+  ADOPT,
+  type InitialKeys,
+  type MigrationKind,
+  type MigrationOutcome,
+  MigrationRunner,
+  type StepStatus,
+} from '@keyward/migrations';
+import { requireTenantId } from '@keyward/services-common';
+import { StoreScanner } from '@keyward/transfer';
+import { CommandError, UsageError } from '../failure';
+import { wholeNumber } from '../input';
+import { KeywardCommand } from '../keyward.command';
+import type { Terminal } from '../terminal';
+import { printNewKeys } from '../views';
+import { printFindings } from './scan.command';
+
+interface Flags {
+  dryRun?: boolean;
+  yes?: boolean;
+  tenantId?: string;
+  wait?: string;
+}
+
+const WAIT_SECONDS = 120;
+const FLAGS = {
+  '--dry-run': 'say what would happen, and change nothing',
+  '-y, --yes': 'adopt an index without asking',
+  '--wait <seconds>': `how long the purge waits for what is in its way (default ${WAIT_SECONDS})`,
+};
+const ADOPTION_NOTICE =
+  "Keyward did not make this index. Once it is adopted, Unomi's Java server cannot go on using it: Unomi cannot verify PBKDF2, and refuses fields that it does not know. Stop Unomi first. Only a snapshot from before can undo this.";
+
+function printPlan(terminal: Terminal, plan: StepStatus[]): void {
+  terminal.table(
+    ['STEP', 'LAST RUN', 'STATE'],
+    plan.map(({ id, lastRun, due }) => [id, lastRun ?? 'never', due ? `due: ${due}` : 'nothing to do']),
+  );
+}
+
+function printOutcome(
+  terminal: Terminal,
+  { hashedKeys, unconverted, obstacles, olderSnapshots }: MigrationOutcome,
+): void {
+  if (hashedKeys > 0) terminal.print(`Hashed ${count(hashedKeys, 'key')}.`);
+  if (unconverted.length > 0) terminal.print('Not converted:');
+  terminal.table(
+    [],
+    unconverted.map(({ tenantId, keyId, reason }) => [tenantId, keyId, reason]),
+    '  ',
+  );
+  if (obstacles.length > 0) {
+    terminal.print(
+      'The purge is still due, because:',
+      ...obstacles.map((obstacle) => `  ${obstacle}`),
+      'Clear that, and run this command again.',
+    );
+  } else {
+    terminal.print(
+      olderSnapshots === undefined
+        ? 'The store is up to date.'
+        : "Purged: the store's files hold no plaintext key.",
+    );
+  }
+  if (olderSnapshots === undefined) return;
+  if (olderSnapshots === null)
+    terminal.print(
+      '',
+      'The snapshots could not be listed. Any from before the migration still hold plaintext.',
+    );
+  else if (olderSnapshots.length > 0) {
+    const heading =
+      'These snapshots are older than this purge. Those from before the keys were hashed still hold plaintext. Keyward deletes none:';
+    terminal.print('', heading, ...olderSnapshots.map((name) => `  ${name}`));
+  }
+  terminal.print(
+    '',
+    'Rotate the keys that were stored as plaintext when you can ("keyward keys rotate"). Backups and freed disk',
+    "blocks may still hold them, and so may Unomi's own log and secrets file.",
+  );
+}
+
+abstract class MigratingCommand extends KeywardCommand<Flags> {
+  protected abstract readonly kind: MigrationKind;
+
+  protected execute(_args: string[], flags: Flags): Promise<void> {
+    if (flags.tenantId !== undefined) requireTenantId(flags.tenantId, '--tenant-id');
+    const waitSeconds = wholeNumber(flags.wait, '--wait') ?? WAIT_SECONDS;
+    return flags.dryRun ? this.rehearse(flags) : this.migrate(flags, waitSeconds);
+  }
+
+  private rehearse({ tenantId }: Flags): Promise<void> {
+    const { terminal } = this;
+    return this.open('read', async ({ app }) => {
+      const steps = await app.get(MigrationRunner).plan(this.kind, tenantId);
+      const findings = (await app.get(StoreScanner).scan()).findings.filter(
+        ({ kind }) => kind !== 'plaintext',
+      );
+      if (adopts(steps)) terminal.warn(ADOPTION_NOTICE);
+      terminal.result({ dryRun: true, steps, findings }, () => {
+        printPlan(terminal, steps);
+        printFindings(terminal, findings, false);
+        terminal.print('', 'This was a dry run: nothing was changed.');
+      });
+    });
+  }
+
+  private migrate({ tenantId, yes }: Flags, waitSeconds: number): Promise<void> {
+    const { terminal } = this;
+    return this.open('write', async ({ app, caller }) => {
+      const runner = app.get(MigrationRunner);
+      const plan = await runner.plan(this.kind, tenantId);
+      if (adopts(plan)) await this.askToAdopt(yes);
+
+      let initial: InitialKeys | undefined;
+      const onInitialKeys = (keys: InitialKeys): void => {
+        initial = keys;
+        if (!terminal.wantsJson) printNewKeys(terminal, keys.createdKeys);
+      };
+      const outcome: MigrationOutcome = { hashedKeys: 0, unconverted: [], obstacles: [] };
+      try {
+        const steps = await runner.run(plan, {
+          caller,
+          reporter: terminal,
+          tenantId,
+          waitSeconds,
+          onInitialKeys,
+          outcome,
+        });
+        const createdTenant = initial && {
+          ...initial,
+          createdKeys: initial.createdKeys.map((created) => created.reveal()),
+        };
+        terminal.result({ steps, createdTenant, ...outcome, purgeDue: outcome.obstacles.length > 0 }, () =>
+          printOutcome(terminal, outcome),
+        );
+      } finally {
+        for (const file of await app.get(DataDir).keptSecrets())
+          terminal.say(`A new tenant's keys are kept for 24 hours in ${file}`);
+      }
+      this.failIf(outcome.obstacles.length > 0);
+    });
+  }
+
+  private async askToAdopt(yes: boolean | undefined): Promise<void> {
+    this.terminal.warn(ADOPTION_NOTICE);
+    if (yes) return;
+    if (!this.terminal.canAsk)
+      throw new UsageError('Nothing was changed. With no terminal to ask at, add --yes to adopt the index.');
+    if (!(await this.terminal.confirm('Adopt the index?'))) throw new CommandError('Nothing was changed.');
+  }
+}
+
+function adopts(plan: StepStatus[]): boolean {
+  return plan.some(({ id, due }) => id === ADOPT && due);
+}
+
+@SubCommand({
+  name: 'status',
+  description: 'Show which steps have run and which are due, and change nothing',
+})
+class MigrationStatus extends KeywardCommand {
+  protected readonly examples = ['keyward migrate status'];
+
+  protected async execute(): Promise<void> {
+    const steps = await this.open('read', ({ app }) => app.get(MigrationRunner).plan('migrate'));
+    this.terminal.result({ steps }, () => printPlan(this.terminal, steps));
+  }
+}
+
+@Command({
+  name: 'migrate',
+  description: 'Run the steps that are due: adopt the index, make a first tenant, hash plaintext keys, purge',
+  subCommands: [MigrationStatus],
+})
+export class MigrateCommand extends MigratingCommand {
+  protected readonly kind = 'migrate';
+  protected readonly examples = [
+    'keyward migrate --dry-run',
+    'keyward migrate --yes',
+    'keyward migrate --tenant-id acme',
+  ];
+  protected override readonly flags = {
+    ...FLAGS,
+    '--tenant-id <id>': 'make this tenant if it is missing, in place of "default"',
+  };
+}
+
+@Command({
+  name: 'rehash-api-keys',
+  aliases: ['unomi:rehash-api-keys'],
+  description: 'Hash plaintext keys and purge their traces, at any time',
+})
+export class RehashCommand extends MigratingCommand {
+  protected readonly kind = 'rehash';
+  protected readonly examples = ['keyward rehash-api-keys --dry-run', 'keyward rehash-api-keys --yes'];
+  protected override readonly flags = FLAGS;
+}

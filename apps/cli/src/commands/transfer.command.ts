@@ -1,0 +1,115 @@
+import { open, rename, rm } from 'node:fs/promises';
+import { Command } from 'nest-commander';
+import { count, explain, KeywardError, Store } from '@keyward/api';
+import { PurgeLedger } from '@keyward/services-common';
+import {
+  type ExportResult,
+  type ImportFile,
+  readImportFile,
+  TenantExporter,
+  TenantImporter,
+} from '@keyward/transfer';
+import { CommandError } from '../failure';
+import { readBytes } from '../input';
+import { KeywardCommand } from '../keyward.command';
+
+const IDS_SHOWN = 10;
+
+@Command({
+  name: 'import',
+  arguments: '<file>',
+  description: 'Add tenants from a file, or from standard input for "-". Plaintext is hashed on the way in',
+})
+export class ImportCommand extends KeywardCommand<{ replace?: boolean }> {
+  protected readonly examples = [
+    'keyward import tenants.jsonl',
+    'keyward import search-response.json --replace',
+  ];
+  protected override readonly flags = {
+    '--replace': 'replace tenants that exist; keys that have ended stay ended',
+  };
+
+  protected async execute([name = '']: string[], { replace = false }: { replace?: boolean }): Promise<void> {
+    const { terminal } = this;
+    const file = checked(await readBytes(name));
+    for (const warning of file.warnings) terminal.warn(warning);
+    await this.open('write', async ({ app, caller }) => {
+      const result = await app.get(TenantImporter).run(file, replace, caller, terminal);
+      const { created, replaced, skipped, failed } = result;
+      terminal.result(result, () => {
+        terminal.print(
+          `Imported ${count(created + replaced, 'tenant')}: ${created} new, ${replaced} replaced.`,
+        );
+        const ids = skipped.slice(0, IDS_SHOWN).join(', ') + (skipped.length > IDS_SHOWN ? ' and more' : '');
+        if (skipped.length > 0)
+          terminal.print(
+            `Skipped ${skipped.length} that exist already: ${ids}. Add --replace to replace them.`,
+          );
+        terminal.print(...failed.map(({ tenantId, reason }) => `Not imported: ${tenantId}. ${reason}`));
+      });
+      if (await app.get(PurgeLedger).isDue()) terminal.warn('A purge is due. Run "keyward rehash-api-keys".');
+      this.failIf(skipped.length + failed.length > 0);
+    });
+  }
+}
+
+function checked(bytes: Buffer): ImportFile {
+  try {
+    return readImportFile(bytes, Date.now());
+  } catch (error) {
+    throw error instanceof KeywardError ? new CommandError(`${explain(error)} Nothing was imported.`) : error;
+  }
+}
+
+function toStandardOutput(text: string): Promise<void> {
+  return new Promise((resolve, reject) =>
+    process.stdout.write(text, (error) => (error ? reject(error) : resolve())),
+  );
+}
+
+/** An export that fails halfway must not replace a good one, nor look like one. */
+async function toPrivateFile(name: string, exporter: TenantExporter): Promise<ExportResult> {
+  const draft = `${name}.${process.pid}.partial`;
+  const file = await open(draft, 'wx', 0o600);
+  try {
+    const result = await exporter.run((text) => file.appendFile(text));
+    await file.sync();
+    await file.close();
+    await rename(draft, name);
+    return result;
+  } finally {
+    await file.close();
+    await rm(draft, { force: true });
+  }
+}
+
+@Command({
+  name: 'export',
+  description: 'Write every tenant as JSON Lines, with its hashes and never a plaintext key',
+})
+export class ExportCommand extends KeywardCommand<{ output?: string }> {
+  protected readonly examples = [
+    'keyward export --output tenants.jsonl',
+    'keyward export | gzip > tenants.jsonl.gz',
+  ];
+  protected override readonly flags = {
+    '-o, --output <file>': 'write to this file, private to its owner, and not to standard output',
+  };
+
+  protected execute(_args: string[], { output }: { output?: string }): Promise<void> {
+    const { terminal } = this;
+    return this.open('read', async ({ app }) => {
+      const { origin, location } = await app.get<Store>(Store).maintenance.describe();
+      if (origin === 'missing')
+        throw new CommandError(`There is no store at ${location}. Check the settings.`);
+      const exporter = app.get(TenantExporter);
+      const result = await (output === undefined
+        ? exporter.run(toStandardOutput)
+        : toPrivateFile(output, exporter));
+      for (const { tenantId, reason } of result.failed) terminal.warn(`Not exported: ${tenantId}. ${reason}`);
+      terminal.say(`Exported ${count(result.exported, 'tenant')}.`);
+      if (output !== undefined) terminal.result(result, () => undefined);
+      this.failIf(result.failed.length > 0);
+    });
+  }
+}

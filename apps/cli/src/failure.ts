@@ -1,0 +1,30 @@
+import { explain, KeywardError, printable, withoutKeys } from '@keyward/api';
+import { SettingsError } from '@keyward/core';
+
+/** The command was typed wrongly, or needs a flag. */
+export class UsageError extends Error {}
+
+/** The command could not do its job, for a reason that the message gives in full. */
+export class CommandError extends Error {}
+
+/** Says what went wrong, and gives the exit code: 1 for a failure and 2 for wrong usage. */
+export function exitCodeFor(error: unknown): number {
+  const { code, exitCode, stack, syscall } = error as {
+    code?: string;
+    exitCode?: number;
+    stack?: string;
+    syscall?: string;
+  };
+  // Commander has printed its own message by now.
+  if (code?.startsWith('commander.')) return exitCode === 0 ? 0 : 2;
+  const isExpected =
+    syscall !== undefined ||
+    [KeywardError, SettingsError, UsageError, CommandError].some((kind) => error instanceof kind);
+  const message = isExpected ? explain(error) : (stack ?? explain(error));
+  process.stderr.write(`keyward: ${withoutKeys(message).split('\n').map(printable).join('\n')}\n`);
+  return error instanceof UsageError || (error instanceof KeywardError && isWrongUsage(error)) ? 2 : 1;
+}
+
+function isWrongUsage({ kind, code }: KeywardError): boolean {
+  return kind === 'invalid' && code !== 'tenant_id_taken';
+}

@@ -1,0 +1,60 @@
+import { readFile } from 'node:fs/promises';
+import { createInterface } from 'node:readline/promises';
+import { buffer } from 'node:stream/consumers';
+import { decoderFor } from '@keyward/api';
+import { CommandError, UsageError } from './failure';
+
+/** A file's bytes, or standard input's for `-`. */
+export async function readBytes(file: string): Promise<Buffer> {
+  try {
+    return await (file === '-' ? buffer(process.stdin) : readFile(file));
+  } catch (error) {
+    const { code = 'unknown' } = error as NodeJS.ErrnoException;
+    const reason =
+      { ENOENT: 'there is no such file', EISDIR: 'it is a folder', EACCES: 'permission is denied' }[code] ??
+      code;
+    throw new CommandError(`Cannot read ${file}: ${reason}.`);
+  }
+}
+
+/** With no output stream, readline puts the terminal in raw mode and echoes nothing. */
+async function askUnseen(question: string): Promise<string> {
+  process.stderr.write(question);
+  const prompt = createInterface({ input: process.stdin, terminal: true });
+  const answer = await new Promise<string>((resolve) =>
+    prompt.once('line', resolve).once('close', () => resolve('')),
+  );
+  prompt.close();
+  process.stderr.write('\n');
+  return answer;
+}
+
+/** A key, from a file or standard input and never from an argument, which other users and the history can see. */
+export async function readKey(file: string | undefined): Promise<string> {
+  let key: string;
+  if (file === undefined && process.stdin.isTTY) key = await askUnseen('Key (not shown): ');
+  else {
+    const bytes = await readBytes(file ?? '-');
+    key = new TextDecoder(decoderFor(bytes).encoding).decode(bytes).replace(/[\r\n]+$/, '');
+  }
+  if (key === '')
+    throw new UsageError('No key came. Send it on standard input, or name a file with --key-file.');
+  return key;
+}
+
+export function wholeNumber(text: string, flag: string): number;
+export function wholeNumber(text: string | undefined, flag: string): number | undefined;
+export function wholeNumber(text: string | undefined, flag: string): number | undefined {
+  if (text !== undefined && !/^\d{1,15}$/.test(text)) throw new UsageError(`${flag} takes a whole number.`);
+  return text === undefined ? undefined : Number(text);
+}
+
+/** An empty value clears a field. */
+export function clearable<Value = string>(
+  text: string | undefined,
+  convert?: (text: string) => Value,
+): Value | null | undefined {
+  if (text === undefined) return undefined;
+  if (text === '') return null;
+  return convert ? convert(text) : (text as Value);
+}

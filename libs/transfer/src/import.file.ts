@@ -1,0 +1,98 @@
+import type { JSONPath } from 'jsonc-parser';
+import {
+  count,
+  explain,
+  isJsonObject,
+  isStoredHash,
+  type JsonObject,
+  KeywardError,
+  LIMITS,
+  plaintextOf,
+  readTenant,
+  storedKeysOf,
+  tailOfMask,
+} from '@keyward/api';
+import { propertiesFault } from '@keyward/services';
+import { requireTenantId } from '@keyward/services-common';
+import { decodeFile, faultAt, jsonValues } from './json.values';
+
+export interface ImportFile {
+  tenants: Map<string, JsonObject>;
+  warnings: string[];
+}
+
+const MASKS_ONLY =
+  'the keys have only masks, as in a listing from the API, and a mask cannot be turned back into a key. Use "keyward export", or a search of the tenant index.';
+
+/** The tenant documents in a value, out of whatever OpenSearch wrapped them in. */
+function* unwrap(
+  value: unknown,
+  path: JSONPath,
+  noteTotal: (total: number) => void,
+): Iterable<[unknown, JSONPath]> {
+  if (Array.isArray(value)) {
+    for (const [position, item] of value.entries()) yield* unwrap(item, [...path, position], noteTotal);
+    return;
+  }
+  const wrapper =
+    isJsonObject(value) && !('itemId' in value) && ['hits', 'docs'].find((field) => field in value);
+  if (wrapper) {
+    const total = isJsonObject(value.total) ? value.total.value : value.total;
+    if (typeof total === 'number') noteTotal(total);
+    yield* unwrap(value[wrapper], [...path, wrapper], noteTotal);
+  } else {
+    yield isJsonObject(value) && '_source' in value ? [value._source, [...path, '_source']] : [value, path];
+  }
+}
+
+function keysFault(source: JsonObject): string | undefined {
+  const keys = storedKeysOf(source);
+  const isMask = (key: JsonObject): boolean => tailOfMask(plaintextOf(key)) !== undefined;
+  const hasSecret = (key: JsonObject): boolean => isStoredHash(key.keyHash) || plaintextOf(key) !== undefined;
+  if (keys.some((key) => typeof key.key === 'object' && key.key !== null)) return 'a key is not text.';
+  if (keys.some((key) => (key.keyHash ?? '') !== '' && !hasSecret(key))) {
+    return 'a keyHash is neither "iterations:salt:hash", with at most 5,000,000 iterations, nor a SHA-256 in lower-case hex.';
+  }
+  return keys.some(isMask) || (keys.some((key) => key.maskedKey) && !keys.some(hasSecret))
+    ? MASKS_ONLY
+    : undefined;
+}
+
+/** Gives the tenant's id, or throws what is wrong with it. */
+function check(source: unknown, now: number): string {
+  if (!isJsonObject(source) || !('itemId' in source) || (source.itemType ?? 'tenant') !== 'tenant') {
+    throw new Error('this is not a tenant: it needs an itemId, and a search hit needs its _source.');
+  }
+  const id = requireTenantId(source.itemId, 'itemId');
+  const record = readTenant(id, source);
+  if (record instanceof KeywardError) throw record;
+  const live = record.apiKeys.filter((key) => !key.revoked && (key.expirationDate ?? Infinity) > now);
+  const properties =
+    (source.properties ?? undefined) === undefined ? undefined : propertiesFault(source.properties);
+  const fault =
+    keysFault(source) ??
+    (properties && `properties ${properties}.`) ??
+    (live.length > LIMITS.liveKeys ? `there are more than ${LIMITS.liveKeys} live keys.` : undefined);
+  if (fault) throw new Error(`in the tenant "${id}", ${fault}`);
+  return id;
+}
+
+/** Reads and checks a whole file: one document, an array, JSON Lines, search hits, or search responses. */
+export function readImportFile(bytes: Buffer, now: number): ImportFile {
+  const tenants = new Map<string, JsonObject>();
+  let matched = 0;
+  for (const file of jsonValues(decodeFile(bytes))) {
+    for (const [source, path] of unwrap(file.value, [], (total) => (matched = Math.max(matched, total)))) {
+      try {
+        const id = check(source, now);
+        if (tenants.has(id)) throw new Error(`the tenant "${id}" is in the file twice.`);
+        tenants.set(id, source as JsonObject);
+      } catch (error) {
+        throw faultAt(file.lineOf(path), explain(error));
+      }
+    }
+  }
+  if (tenants.size === 0) throw new KeywardError('input_invalid', 'The file holds no tenant.');
+  const partial = `The search matched ${count(matched, 'tenant')}, and the file holds only ${tenants.size}. Search with a larger size, or use "keyward export".`;
+  return { tenants, warnings: matched > tenants.size ? [partial] : [] };
+}

@@ -1,0 +1,72 @@
+import { Inject, Injectable } from '@nestjs/common';
+import {
+  holdsPlaintext,
+  type JsonObject,
+  type KeyRef,
+  KeywardError,
+  readTenant,
+  refsOf,
+  Store,
+  type StoredDocument,
+  storedKeysOf,
+  stringifyJson,
+} from '@keyward/api';
+import { KeyMint, PlaintextSealer } from '@keyward/services-common';
+import { flatten, inBatches } from './pipeline';
+
+export interface ExportResult {
+  exported: number;
+  failed: { tenantId: string; reason: string }[];
+}
+
+interface Exported {
+  source: JsonObject;
+  keys: KeyRef[];
+}
+
+/** Writes every tenant as JSON Lines, with its hashes and last uses. Plaintext is hashed on the way out. */
+@Injectable()
+export class TenantExporter {
+  constructor(
+    @Inject(Store) private readonly store: Store,
+    private readonly mint: KeyMint,
+  ) {}
+
+  async run(write: (text: string) => Promise<void>): Promise<ExportResult> {
+    const result: ExportResult = { exported: 0, failed: [] };
+    const prepare = (document: StoredDocument): Promise<Exported[]> =>
+      this.prepare(document).then(
+        (tenant) => [tenant],
+        (error: unknown) => {
+          if (!(error instanceof KeywardError) || error.code !== 'tenant_damaged') throw error;
+          result.failed.push({ tenantId: document.id, reason: error.message });
+          return [];
+        },
+      );
+    await inBatches(flatten(this.store.tenants.walk()), prepare, async (batch) => {
+      const tenants = batch.flat();
+      await this.addLastUses(tenants);
+      await write(tenants.map(({ source }) => `${stringifyJson(source)}\n`).join(''));
+      result.exported += tenants.length;
+    });
+    return result;
+  }
+
+  private async prepare({ id, source: stored }: StoredDocument): Promise<Exported> {
+    const record = readTenant(id, stored);
+    if (record instanceof KeywardError) throw record;
+    const { source } = await new PlaintextSealer(this.mint, 'export').seal(stored as JsonObject);
+    if (holdsPlaintext(source)) throw new KeywardError('tenant_damaged', 'One of its keys is not text.');
+    // The trail stays behind, and a tenant that is imported starts a new one.
+    delete source.trailId;
+    return { source, keys: refsOf(id, record.apiKeys) };
+  }
+
+  private async addLastUses(tenants: Exported[]): Promise<void> {
+    const times = await this.store.usage.read(tenants.flatMap(({ keys }) => keys));
+    for (const [position, key] of tenants.flatMap(({ source }) => storedKeysOf(source)).entries()) {
+      const time = times[position];
+      if (time !== undefined) key.lastUsedDate = new Date(time).toISOString();
+    }
+  }
+}
