@@ -1,0 +1,16 @@
+const { compilerOptions } = require('./tsconfig.json');
+
+module.exports = {
+  roots: ['<rootDir>/test'],
+  testRegex: '\\.spec\\.ts$',
+  transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
+  moduleNameMapper: Object.fromEntries(
+    Object.entries(compilerOptions.paths).map(([alias, [path]]) => [`^${alias}$`, `<rootDir>/${path}`]),
+  ),
+  globalSetup: '<rootDir>/test/support/global-setup.js',
+  globalTeardown: '<rootDir>/test/support/global-teardown.js',
+  setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
+  // Much of the time goes to waiting for leases and for other processes.
+  maxWorkers: 2,
+  testTimeout: 60_000,
+};

@@ -1,0 +1,198 @@
+import { join } from 'node:path';
+import Database from 'better-sqlite3';
+import { fingerprintTag, parseJson, type Store, stringifyJson } from '@keyward/api';
+import { openStore, toSettings } from '@keyward/core';
+import { auditEvents, auditIdAt } from '@keyward/services-common';
+import { defer } from '../support/cleanup';
+import { tally, times } from '../support/client';
+import { hexKey, legacyTenant } from '../support/fixtures';
+import { seed, storedSource } from '../support/server';
+import { describeOnEachStore } from '../support/stores';
+
+const caller = { kind: 'administrator', name: 'admin', via: 'cli' } as const;
+const eventAt = (time: number, trailId = 'trail', action: any = 'tenant.updated') =>
+  auditEvents({ itemId: 'acme', version: 1, trailId, apiKeys: [] }, [{ action }], caller, time)[0];
+
+describeOnEachStore('the store contract', (newStore, kind) => {
+  let options: Record<string, any>;
+  let store: Store;
+
+  async function open(readOnly = false) {
+    const opened = await openStore(toSettings(options), { readOnly });
+    defer(() => opened.close());
+    return opened;
+  }
+  const revisionOf = async (id: string) => (await store.tenants.read([id])).get(id)?.revision;
+  const write = async (source: any, revision?: string, events: any[] = []) =>
+    (await store.tenants.write([{ id: 'acme', source, revision, events }]))[0];
+
+  beforeEach(async () => {
+    options = newStore();
+    store = await open();
+  });
+
+  it('gives a document back exactly, to another connection too', async () => {
+    const text =
+      '{"itemId":"acme","quota":9223372036854775807,"properties":{"__proto__":{"a":1},"constructor":{"prototype":2},"":"é🔑","a..b":null}}';
+    expect(await write(parseJson(text))).toBe('written');
+    expect(stringifyJson(await storedSource(await open(true), 'acme'))).toBe(text);
+    expect([...(await store.tenants.read(['Acme', 'acme', 'none'])).keys()]).toEqual(['acme']);
+  });
+
+  it('writes only over the revision that was read', async () => {
+    await write({ itemId: 'acme', name: 'first' });
+    const first = await revisionOf('acme');
+    expect(await write({ itemId: 'acme', name: 'created again' })).toBe('conflict');
+    expect(await write({ itemId: 'acme', name: 'second' }, first)).toBe('written');
+    expect(await write({ itemId: 'acme', name: 'stale' }, first)).toBe('conflict');
+    expect(await write(null, first)).toBe('conflict');
+    expect(await storedSource(store, 'acme')).toEqual({ itemId: 'acme', name: 'second' });
+  });
+
+  it('does not let an old revision revive a deleted tenant, or overwrite its namesake', async () => {
+    await write({ itemId: 'acme' });
+    const old = await revisionOf('acme');
+    expect(await write(null, old)).toBe('written');
+    expect(await write({ itemId: 'acme' }, old)).toBe('conflict');
+    expect(await write({ itemId: 'acme' })).toBe('written');
+    expect(await write({ itemId: 'acme' }, old)).toBe('conflict');
+  });
+
+  it('lets one of ten parallel writers win', async () => {
+    await write({ itemId: 'acme' });
+    const revision = await revisionOf('acme');
+    expect(tally(await times(10, (n) => write({ itemId: 'acme', n }, revision)))).toEqual({
+      written: 1,
+      conflict: 9,
+    });
+  });
+
+  it('lists by id, in pages and by prefix', async () => {
+    await seed(store, ...['b1', 'a_', 'B2', 'a1', 'a-', 'ab'].map((id) => legacyTenant(id)));
+    const page = async (query: object) => {
+      const { items, next } = await store.tenants.list({ limit: 3, ...query });
+      return [items.map(({ id }) => id).join(' '), next];
+    };
+    expect(await page({})).toEqual(['B2 a- a1', 'a1']);
+    expect(await page({ after: 'a1' })).toEqual(['a_ ab b1', undefined]);
+    expect(await page({ prefix: 'a', after: 'a-' })).toEqual(['a1 a_ ab', undefined]);
+    expect(await page({ prefix: 'a_' })).toEqual(['a_', undefined]);
+    expect(await page({ prefix: '*' })).toEqual(['', undefined]);
+  });
+
+  it('lists and walks past 10,000 tenants, each once', async () => {
+    const ids = Array.from({ length: 10_050 }, (_, n) => `t${String(n).padStart(5, '0')}`);
+    await store.tenants.write(ids.map((id) => ({ id, source: { itemId: id }, events: [] })));
+    const [walked, listed]: string[][] = [[], []];
+    for await (const page of store.tenants.walk()) walked.push(...page.map(({ id }) => id));
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const page = await store.tenants.list({ limit: 1000, after });
+      listed.push(...page.items.map(({ id }) => id));
+      after = page.next;
+    }
+    expect([walked, listed]).toEqual([ids, ids]);
+  });
+
+  it('finds holders by fingerprint, and by mask only where the fingerprint is of no use', async () => {
+    const printed = (secretId: string, value: string) => ({
+      maskedKey: 'unomi_v1_****ABCD',
+      fingerprint: { secretId, value, binding: 'b', tag: fingerprintTag(secretId, 'ABCD') },
+    });
+    const long = `${'x'.repeat(300)}LONG`;
+    await seed(
+      store,
+      legacyTenant('current', printed('now', 'one')),
+      legacyTenant('old-secret', printed('before', 'two')),
+      legacyTenant('masked', { maskedKey: '****ABCD' }),
+      legacyTenant('plain', `${hexKey().slice(4)}ABCD`),
+      legacyTenant('odd', 'a key that ends in .*|"'),
+      legacyTenant('short', 'tiny'),
+    );
+    const find = async (digests: string[], tails: string[]) =>
+      (await store.tenants.findHolders({ secretId: 'now', digests, tails })).sort();
+    expect(await find(['one'], [])).toEqual(['current']);
+    expect(await find(['none'], ['ABCD'])).toEqual(['masked', 'old-secret', 'plain']);
+    expect(await find([], ['.*|"'])).toEqual(['odd']);
+    expect(await find([], [''])).toEqual(['short']);
+    expect(
+      await find(
+        [],
+        Array.from({ length: 500 }, (_, n) => `${n}....`.slice(0, 4)),
+      ),
+    ).toEqual([]);
+    await seed(store, legacyTenant('long', long));
+    expect(await find([], ['LONG'])).toEqual(['long']);
+  });
+
+  it('moves its change mark with every write and deletion, and with nothing else', async () => {
+    const marks = [await store.tenants.changeMark()];
+    await write({ itemId: 'acme' });
+    marks.push(await store.tenants.changeMark());
+    await write(null, await revisionOf('acme'));
+    marks.push(await store.tenants.changeMark());
+    await store.usage.record([{ tenantId: 'acme', keyId: 'k', time: 1 }]);
+    await store.records.put('name', {});
+    expect(new Set([...marks, undefined]).size).toBe(4);
+    expect(await store.tenants.changeMark()).toBe(marks[2]);
+  });
+
+  it('stores events with their write or not at all, and pages and prunes them', async () => {
+    const events = [eventAt(1000, 'old'), eventAt(2000), eventAt(3000), eventAt(4000)];
+    for (const event of events)
+      await write({ itemId: 'acme', trailId: 'trail' }, await revisionOf('acme'), [event]);
+    await write({ itemId: 'acme' }, undefined, [eventAt(5000)]);
+    await write(null, kind === 'SQLite' ? '1' : '1:0', [eventAt(6000, 'trail', 'tenant.deleted')]);
+    const list = (query: object) => store.audit.list({ tenantId: 'acme', limit: 10, ...query });
+    expect(await list({})).toEqual(events.toReversed());
+    expect(await list({ trailId: 'trail', before: events[3].id })).toEqual([events[2], events[1]]);
+    expect(await list({ limit: 1 })).toEqual([events[3]]);
+    expect(await list({ tenantId: 'other' })).toEqual([]);
+    await store.audit.prune(auditIdAt(3000));
+    expect(await list({})).toEqual([events[3], events[2]]);
+  });
+
+  it('keeps the latest use of each key', async () => {
+    const [a, b] = ['a', 'b'].map((keyId) => ({ tenantId: 'acme', keyId }));
+    expect(await store.usage.read([a])).toEqual([undefined]);
+    await store.usage.record([
+      { ...a, time: 20 },
+      { ...b, time: 5 },
+    ]);
+    await store.usage.record([{ ...a, time: 10 }]);
+    await store.usage.forget([b]);
+    expect(await store.usage.read([b, a, { ...a, tenantId: 'other' }])).toEqual([undefined, 20, undefined]);
+  });
+
+  it('keeps records by compare-and-set', async () => {
+    expect(await store.records.get('name')).toBeUndefined();
+    expect(tally(await times(4, () => store.records.put('name', { n: 1 })))).toEqual({ true: 1, false: 3 });
+    const { revision } = (await store.records.get('name'))!;
+    expect([
+      await store.records.put('name', { n: 2 }, revision),
+      await store.records.put('name', { n: 3 }, revision),
+    ]).toEqual([true, false]);
+    expect((await store.records.get('name'))?.value).toEqual({ n: 2 });
+  });
+
+  it('makes nothing when it is opened read-only', async () => {
+    options = newStore();
+    await open(true);
+    expect(await (await open(true)).maintenance.describe()).toMatchObject({ kind, origin: 'missing' });
+  });
+
+  it('refuses a newer format, on opening and in a write', async () => {
+    if (kind === 'SQLite')
+      new Database(join(options.dataDir, 'keyward.sqlite')).exec('PRAGMA user_version = 2').close();
+    else {
+      const body = JSON.stringify({ _meta: { keyward: { format: 2, origin: 'own' } } });
+      await fetch(`${options.opensearchUrl}/${options.indexPrefix}-tenant/_mapping`, {
+        method: 'PUT',
+        body,
+        headers: { 'Content-Type': 'application/json' },
+      });
+    }
+    const refusal = { code: 'store_format_newer', detail: expect.stringContaining('format version 2') };
+    await expect(open()).rejects.toMatchObject(refusal);
+    await expect(write({ itemId: 'acme' })).rejects.toMatchObject(refusal);
+  });
+});
