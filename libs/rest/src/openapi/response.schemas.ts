@@ -88,6 +88,7 @@ export const RESPONSE_SCHEMAS = {
     errorMessage: z.string().describe("The status's name in camel case."),
     code: z.enum(Object.keys(ERROR_KINDS)),
     message: z.string(),
+    errors: z.array(anyObject).optional().describe("On `/graphql`: the same, in GraphQL's shape."),
   }),
 };
 

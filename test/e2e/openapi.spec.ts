@@ -1,0 +1,67 @@
+import { bearer } from '../support/client';
+import { ALL_SOURCES } from '../support/fixtures';
+import { openApiChecker } from '../support/openapi';
+import { seed, startServer } from '../support/server';
+
+describe('the API description', () => {
+  it('gives each route its credentials and errors, and examples that fit their schemas', async () => {
+    const { document, expectValid } = await openApiChecker(await startServer());
+    const operations: any[] = Object.values<object>(document.paths).flatMap(Object.values);
+    expect(new Set(operations.map(({ operationId }) => operationId)).size).toBe(26);
+    for (const { requestBody, responses } of operations) {
+      const media = [requestBody, ...Object.values(responses)].flatMap(
+        (part) => part?.content?.['application/json'] ?? [],
+      );
+      for (const { schema, example, examples } of media) {
+        for (const value of examples ? Object.values<any>(examples).map((one) => one.value) : [example])
+          expectValid(schema, value);
+      }
+    }
+    const schemesOf = (path: string) => document.paths[path].get.security.flatMap(Object.keys).join();
+    expect(
+      ['/cxs/tenants', '/cxs/tenant', '/cxs/tenant/audit', '/cxs/auth/verify/{policy}', '/health/live'].map(
+        schemesOf,
+      ),
+    ).toEqual([
+      'administrator',
+      'bearerKey,basicKey,publicKey,administrator',
+      'bearerKey,basicKey,administrator',
+      'bearerKey,basicKey,publicKey',
+      '',
+    ]);
+    expect(JSON.stringify(document)).not.toMatch(/keyHash|fingerprint/i);
+  });
+
+  it('allows the replies for irregular tenants and for each kind of failure, and no other field', async () => {
+    const server = await startServer();
+    const conforms = await openApiChecker(server);
+    await seed(server.store, ...ALL_SOURCES);
+    const limited = await server.addKey('no-keys', {
+      rateLimit: { limit: 1, windowSeconds: 600 },
+      scopes: [],
+      allowedIPs: ['127.0.0.1'],
+    });
+    await server.check(limited);
+    const tenant = '/cxs/tenants/{tenantId}';
+    const replies = [
+      ['GET', '/cxs/tenants', await server.admin('GET /cxs/tenants')],
+      ['POST', '/cxs/tenants', await server.admin('POST /cxs/tenants', { requestedId: 'acme' })],
+      ['GET', tenant, await server.admin('GET /cxs/tenants/none')],
+      ['PUT', tenant, await server.admin('PUT /cxs/tenants/acme', {}, { 'If-Match': '"0"' })],
+      ['PUT', tenant, await server.admin('PUT /cxs/tenants/acme', { name: 'x'.repeat(300_000) })],
+      [
+        'PATCH',
+        `${tenant}/apikeys/{keyId}`,
+        await server.admin('PATCH /cxs/tenants/lapsed/apikeys/c71d536f-d4ea-4b77-b171-b7079683e710', {}),
+      ],
+      ['GET', '/cxs/tenant', await server.call('GET /cxs/tenant', bearer(limited.key))],
+      ['POST', '/graphql', await server.graphql('{ nothing }')],
+    ] as const;
+    expect(replies.map(([, , reply]) => reply.status)).toEqual([200, 400, 404, 412, 413, 409, 429, 400]);
+    for (const [method, path, reply] of replies) conforms(method, path, reply);
+
+    const [[, , listing]] = replies;
+    listing.body[0].apiKeys[0].keyHash = 'leaked';
+    expect(() => conforms('GET', '/cxs/tenants', listing)).toThrow();
+  });
+});
