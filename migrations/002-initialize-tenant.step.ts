@@ -49,18 +49,17 @@ export class InitializeTenantStep implements MigrationStep {
     } catch (error) {
       if (!hasCode(error, 'tenant_id_taken')) throw error;
     }
-    await this.deleteStillbornFiles(tenantId);
     return true;
   }
 
   /** A run that was killed, or lost a race, leaves a file with keys that were never stored. */
-  private async deleteStillbornFiles(tenantId: string): Promise<void> {
-    const tenant = readTenant(tenantId, (await this.repository.find(tenantId))?.source);
-    if (tenant instanceof KeywardError) return;
+  async tidy(): Promise<void> {
     for (const file of await this.dataDir.keptSecrets()) {
-      const [owner, keyId] = basename(file).split('.');
-      if (owner === tenantId && !tenant.apiKeys.some((key) => key.itemId === keyId))
-        await rm(file, { force: true });
+      const [tenantId = '', keyId] = basename(file).split('.');
+      // While the tenant is missing, another run may be about to store these keys.
+      const tenant = readTenant(tenantId, (await this.repository.find(tenantId))?.source);
+      if (tenant instanceof KeywardError || tenant.apiKeys.some((key) => key.itemId === keyId)) continue;
+      await rm(file, { force: true });
     }
   }
 }

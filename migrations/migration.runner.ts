@@ -64,7 +64,9 @@ export class MigrationRunner {
     for (const { id, due, lastRun } of plan) {
       const startedAt = performance.now();
       if (due) run.reporter.say(`${id}: ${due}`);
-      const isDone = !due || (await this.steps.find((step) => step.id === id)!.run(run));
+      const step = this.steps.find((one) => one.id === id)!;
+      const isDone = !due || (await step.run(run));
+      await step.tidy?.();
       if (isDone && (due || !lastRun)) await this.record(id);
       const result = due ? (isDone ? 'done' : 'still due') : 'not needed';
       reports.push({ id, result, seconds: Math.round(performance.now() - startedAt) / 1000 });

@@ -34,4 +34,6 @@ export interface MigrationStep {
   due(context: { tenantId?: string; hasRun: boolean; earlierDue: string[] }): Promise<string | undefined>;
   /** False if work is left, and then the history does not record it. */
   run(run: MigrationRun): Promise<boolean>;
+  /** Clears up after earlier runs, whether or not the step was due. */
+  tidy?(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { keyward } from '../support/bin';
+import { keyward, launchKeyward } from '../support/bin';
 import { tempDir } from '../support/cleanup';
 import { ALL_SOURCES, keysOnDisk, PLAINTEXT_KEYS, UNOMI_KEYS } from '../support/fixtures';
 import { Indices, ownNode } from '../support/opensearch';
@@ -81,12 +81,14 @@ describeWith(['own nodes'], 'the purge, on two nodes with a replica', () => {
     })();
     try {
       await expectStillDue('migrate --wait 1', /still due.*open scroll/s);
+      const run = launchKeyward(options, ['migrate', '--wait', '300']);
+      await run.printed(/merging.*waiting: an open scroll/s, 300_000);
+      expect([inDataFolders().flat().length > 0, run.hasEnded]).toEqual([true, false]);
       await indices.call('DELETE', '/_search/scroll', { scroll_id: _scroll_id });
-      const done = await keyward(options, 'migrate');
-      expect(done).toMatchObject({
-        code: 0,
-        stdout: expect.stringMatching(/^Purged.*before\/all.*Rotate.*Unomi's own log/s),
-      });
+      expect([await run.exit, run.stdout]).toEqual([
+        0,
+        expect.stringMatching(/^Purged.*before\/all.*Rotate.*Unomi's own log/s),
+      ]);
     } finally {
       isBusy = false;
       await traffic;

@@ -1,6 +1,8 @@
+import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { tempDir } from './cleanup';
 
 export const ROOT = join(__dirname, '..', '..');
 
@@ -49,17 +51,13 @@ export function legacyTenant(itemId: string, ...keys: (string | object)[]) {
 
 /** The keys of which any file under the folder holds a piece. Lucene compresses, so a whole key may not be there. */
 export function keysOnDisk(folder: string, keys: string[]) {
-  const files = readdirSync(folder, { recursive: true, withFileTypes: true })
+  // Another process reads the files: closing one here would drop the SQLite locks of a server in this process.
+  // Its exit code is of no use, since a running node deletes files as it goes.
+  const copy = tempDir();
+  spawnSync('cp', ['-R', folder, copy]);
+  const files = readdirSync(copy, { recursive: true, withFileTypes: true })
     .filter((entry) => entry.isFile())
-    .flatMap((entry) => {
-      try {
-        return readFileSync(join(entry.parentPath, entry.name));
-      } catch (error: any) {
-        // A running node deletes files as it goes.
-        if (error.code === 'ENOENT') return [];
-        throw error;
-      }
-    });
+    .map((entry) => readFileSync(join(entry.parentPath, entry.name)));
   const pieces = (key: string) =>
     key
       .slice(-64)

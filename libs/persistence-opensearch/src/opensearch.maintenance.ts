@@ -74,7 +74,8 @@ export class OpenSearchMaintenance implements StoreMaintenance {
     };
 
     const beforeMerge = await waitOut(leases);
-    if (beforeMerge.length > 0) return beforeMerge;
+    if (beforeMerge.length > 0)
+      return [...new Set([...beforeMerge, ...(await this.obstacles(readerObstacles))])];
     onWait('OpenSearch is merging the segments');
     if (!(await this.rewriteSegments())) return ['a shard failed during the merge'];
     return waitOut((copies) => [...leases(copies), ...readerObstacles(copies)]);

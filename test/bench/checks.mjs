@@ -1,0 +1,159 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { interleave, load, median, ratioRow, whole } from './load.mjs';
+import { here, metric, note, scratch, seededStore, startServer, STORES } from './rig.mjs';
+
+const PEER_SETUPS = ['memory database', 'Map storage', 'Map storage, deferred updates'];
+
+async function keywardWith(kind, tenants, keys = 'thousandKeys') {
+  const store = await seededStore(kind, tenants);
+  return {
+    server: await store.serve(),
+    keys: store[keys],
+    warmUpRequests: keys === 'allKeys' ? 2 * tenants : 50_000,
+  };
+}
+
+async function fastestPeer() {
+  if (!existsSync(here('peers/node_modules')))
+    execFileSync('npm', ['ci', '--ignore-scripts'], { cwd: here('peers'), stdio: ['ignore', 2, 2] });
+  const peers = {};
+  for (const setup of PEER_SETUPS) {
+    const keys = scratch();
+    peers[setup] = { server: await startServer([here('peers/better-auth.mjs'), keys, setup]), keys };
+  }
+  const rates = await interleave(peers, { rounds: 3, seconds: 2 });
+  const [setup, ...slower] = PEER_SETUPS.toSorted((a, b) => median(rates[b]) - median(rates[a]));
+  await Promise.all(slower.map((name) => peers[name].server.stop()));
+  return { ...peers[setup], setup };
+}
+
+export async function proxy() {
+  const peer = await fastestPeer();
+  const { thousandKeys: keys } = await seededStore('SQLite', 1000);
+  const rates = await interleave(
+    {
+      SQLite: await keywardWith('SQLite', 1000),
+      bare: { server: await startServer([here('servers/bare.mjs')]), keys },
+      OpenSearch: await keywardWith('OpenSearch', 1000),
+      peer,
+      // Few connections, so that little work is left unfinished when a run ends.
+      pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
+    },
+    { rounds: 9 },
+  );
+  return STORES.flatMap((kind) => [
+    ratioRow(`Proxy endpoint on ${kind}, against bare \`node:http\``, rates[kind], rates.bare, {
+      least: 0.7,
+    }),
+    ratioRow(`The same, against better-auth (${peer.setup})`, rates[kind], rates.peer, { least: 5 }),
+    ratioRow('The same, against one PBKDF2 for each request', rates[kind], rates.pbkdf2, { least: 1000 }),
+  ]);
+}
+
+export async function guard() {
+  const { env, thousandKeys: keys } = await seededStore('SQLite', 1000);
+  const server = await startServer([here('servers/nest-host.cjs')], env);
+  const targets = { guarded: { server, keys, path: '/guarded' }, open: { server, keys, path: '/open' } };
+  const rates = await interleave(targets, { rounds: 41, seconds: 1 });
+  return [
+    ratioRow('A guarded Nest route, against its unguarded twin', rates.guarded, rates.open, { least: 0.95 }),
+  ];
+}
+
+async function startupTimes(kind) {
+  const times = { 100_000: [], 1000: [] };
+  for (let round = 0; round < 7; round++) {
+    for (const [tenants, list] of Object.entries(times)) {
+      const server = await (await seededStore(kind, Number(tenants))).serve();
+      list.push(server.startupMs);
+      await server.stop();
+    }
+  }
+  return [times[100_000], times[1000]];
+}
+
+export async function scale() {
+  const rows = [];
+  for (const kind of STORES) {
+    const startup = await startupTimes(kind);
+    const targets = {
+      large: await keywardWith(kind, 100_000),
+      small: await keywardWith(kind, 1000),
+      allInUse: await keywardWith(kind, 100_000, 'allKeys'),
+    };
+    const rates = await interleave(targets, { rounds: 9 });
+    await Promise.all(Object.values(targets).map(({ server }) => server.stop()));
+    rows.push(
+      ratioRow(
+        `100,000 tenants against 1,000, with 1,000 keys in use, on ${kind}`,
+        rates.large,
+        rates.small,
+        { least: 0.9 },
+      ),
+      ratioRow('Start-up time, likewise', ...startup, { most: 2 }, 'ms'),
+      ratioRow(`100,000 keys in use against 1,000, on ${kind}`, rates.allInUse, rates.small, {
+        least: kind === 'SQLite' && 0.5,
+      }),
+    );
+  }
+  return rows;
+}
+
+export async function memory() {
+  const valid = await keywardWith('SQLite', 100_000, 'allKeys');
+  const { server } = valid;
+  const megabytes = async () => (await metric(server, 'process_resident_memory_bytes')) / 1e6;
+  while (!(valid.sent >= 300_000)) await load(valid, 2);
+  const samples = [await megabytes()];
+  for (
+    const wrong = { server, keys: 'wrong', sent: 0 };
+    wrong.sent < 1_000_000;
+    samples.push(await megabytes())
+  )
+    await load(wrong, 3);
+  note(`resident MB: ${samples.map(whole).join(' ')}`);
+  const [inUse, peak, after] = [samples[0], Math.max(...samples), samples.at(-1)];
+  return [
+    {
+      measure: 'Memory with 100,000 tenants, all in use, on SQLite',
+      result: `${whole(inUse)} MB`,
+      target: 'under 400 MB',
+      isMet: inUse < 400,
+      figures: 'resident',
+    },
+    {
+      measure: 'The same, after a million different wrong keys',
+      result: `${whole(after)} MB`,
+      target: 'under 400 MB, and within a tenth more',
+      isMet: peak < 400 && after < 1.1 * inUse,
+      figures: `${whole(peak)} MB at most on the way`,
+    },
+  ];
+}
+
+/** `load` throws if a valid key is refused or a wrong one passes. */
+export async function flood() {
+  const rows = [];
+  for (const kind of STORES) {
+    const valid = await keywardWith(kind, 1000);
+    const beside = (keys) => ({ ...valid, neighbour: { server: valid.server, keys } });
+    const measure = async (target, seconds) =>
+      (await Promise.all([load(target, seconds), load(target.neighbour, seconds)]))[0];
+    const rates = await interleave({ wrong: beside('wrong'), valid: beside(valid.keys) }, { measure });
+    const derivations = await metric(valid.server, 'keyward_pbkdf2_derivations_total');
+    await valid.server.stop();
+    const row = ratioRow(
+      `Valid traffic beside wrong keys, against beside valid ones, on ${kind}`,
+      rates.wrong,
+      rates.valid,
+      { least: 0.6 },
+    );
+    rows.push({
+      ...row,
+      isMet: row.isMet && derivations === 0,
+      figures: `${row.figures}, ${derivations} derivations, none refused`,
+    });
+  }
+  return rows;
+}

@@ -1,0 +1,62 @@
+import { here, note, start } from './rig.mjs';
+
+export const VERIFY = '/cxs/auth/verify/any';
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const whole = (value) => Math.round(value).toLocaleString('en');
+
+let seed = 0;
+
+/** One bounded run of wrk. A target is `{ server, keys, path }`, where `keys` is a file or `wrong`. */
+export async function load(target, seconds) {
+  const { server, keys, path = VERIFY, connections = 32 } = target;
+  const position = keys === 'wrong' ? ++seed : (target.sent ?? 0);
+  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', here('keys.lua')];
+  const wrk = start('wrk', [...flags, server.url + path, '--', keys, String(position)]);
+  await wrk.exit;
+  const { requests, micros, refused, broken } = JSON.parse(/RESULT (.*)/.exec(wrk.stdout)[1]);
+  target.sent = (target.sent ?? 0) + requests;
+  if (broken > 0 || refused !== (keys === 'wrong' ? requests : 0)) {
+    throw new Error(
+      `Of ${requests} requests, ${refused} were refused and ${broken} broke.\n${server.stderr}`,
+    );
+  }
+  return (requests / micros) * 1e6;
+}
+
+/**
+ * Warms each target up, and then measures them in turn, in alternating order. Only the server whose turn it is
+ * runs, so that its background work counts against it and against no other.
+ */
+export async function interleave(targets, { rounds = 7, seconds = 3, measure = load } = {}) {
+  const all = Object.entries(targets);
+  const signal = (name, ...servers) => servers.forEach(({ child }) => child.kill(name));
+  const servers = all.map(([, { server }]) => server);
+  const rates = Object.fromEntries(all.map(([name]) => [name, []]));
+  for (let round = -1; round < rounds; round++) {
+    for (const [name, target] of round % 2 ? all.toReversed() : all) {
+      signal('SIGSTOP', ...servers.filter((server) => server !== target.server));
+      signal('SIGCONT', target.server);
+      if (round >= 0) rates[name].push(await measure(target, seconds));
+      else
+        for (let passes = 0; passes < 2 || target.sent < target.warmUpRequests; passes++)
+          await measure(target, 3);
+    }
+  }
+  signal('SIGCONT', ...servers);
+  for (const [name, values] of Object.entries(rates)) note(`${name}: ${values.map(whole).join(' ')}`);
+  return rates;
+}
+
+/** A row of the table: the median of each round's ratio, with the median figures behind it. */
+export function ratioRow(measure, ours, theirs, { least, most }, unit = 'a second') {
+  const ratio = median(ours.map((value, round) => value / theirs[round]));
+  const figure = (values) => (median(values) < 100 ? median(values).toFixed(1) : whole(median(values)));
+  return {
+    measure,
+    result: ratio >= 100 ? whole(ratio) : ratio.toFixed(2),
+    target: least ? `${least.toLocaleString('en')} or more` : most ? `at most ${most}` : 'none',
+    isMet: least ? ratio >= least : most ? ratio <= most : undefined,
+    figures: `${figure(ours)} against ${figure(theirs)} ${unit}`,
+  };
+}

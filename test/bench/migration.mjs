@@ -1,0 +1,85 @@
+import { pbkdf2, randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { ratioRow } from './load.mjs';
+import { BIN, here, newStore, note, plaintextTenants, start } from './rig.mjs';
+
+const ROUNDS = 3;
+const HASHED_TENANTS = 60;
+
+/** Runs `keyward migrate` on a new Unomi index. It does not wait for the purge, which idles until leases move. */
+async function migrate(tenants, iterations) {
+  const env = await newStore('OpenSearch');
+  const index = `${env.KEYWARD_OPENSEARCH_URL}/${env.KEYWARD_INDEX_PREFIX}-tenant`;
+  const send = (method, path, body) =>
+    fetch(index + path, { method, body, headers: { 'Content-Type': 'application/json' } }).then((reply) =>
+      reply.text(),
+    );
+  await send('PUT', '', readFileSync(here('../fixtures/unomi-tenant-index.json')));
+  const lines = plaintextTenants(tenants).map(
+    (tenant) => `{"index":{"_id":"system_${tenant.itemId}"}}\n${JSON.stringify(tenant)}\n`,
+  );
+  while (lines.length > 0) await send('POST', '/_bulk?refresh=true', lines.splice(0, 10_000).join(''));
+
+  const startedAt = performance.now();
+  const args = [
+    '--require',
+    here('servers/report-memory.cjs'),
+    BIN,
+    'migrate',
+    '--yes',
+    '--wait',
+    '0',
+    '--json',
+  ];
+  const run = start(process.execPath, args, { ...env, KEYWARD_HASH_ITERATIONS: String(iterations) });
+  await run.exit;
+  const seconds = (performance.now() - startedAt) / 1000;
+  const { steps, hashedKeys } = JSON.parse(run.stdout);
+  if (hashedKeys !== 2 * tenants) throw new Error(run.stdout + run.stderr);
+  await send('DELETE', '');
+  const megabytes = Number(/peak memory (\d+)/.exec(run.stderr)[1]) / 1000;
+  note(
+    `${tenants} tenants at ${iterations} iterations: ${seconds.toFixed(1)} s, ${Math.round(megabytes)} MB`,
+  );
+  return {
+    seconds,
+    megabytes,
+    keysPerSecond: hashedKeys / steps.find(({ id }) => id.includes('hash')).seconds,
+  };
+}
+
+async function bareKeysPerSecond(keys) {
+  const startedAt = performance.now();
+  await Promise.all(
+    Array.from({ length: keys }, () =>
+      promisify(pbkdf2)(randomBytes(32).toString('hex'), randomBytes(16), 600_000, 32, 'sha512'),
+    ),
+  );
+  return (keys / (performance.now() - startedAt)) * 1000;
+}
+
+export async function migration() {
+  const [small, large, hashing, bare] = [[], [], [], []];
+  await migrate(5000, 1);
+  for (let round = 0; round < ROUNDS; round++) {
+    small.push(await migrate(5000, 1));
+    large.push(await migrate(50_000, 1));
+  }
+  for (let round = 0; round < ROUNDS; round++) {
+    hashing.push((await migrate(HASHED_TENANTS, 600_000)).keysPerSecond);
+    bare.push(await bareKeysPerSecond(2 * HASHED_TENANTS));
+  }
+  const both = (field) => [large, small].map((runs) => runs.map((run) => run[field]));
+  return [
+    ratioRow(
+      "A migration's hashing, against bare `crypto.pbkdf2` on all cores",
+      hashing,
+      bare,
+      { least: 0.85 },
+      'keys a second',
+    ),
+    ratioRow('Migrating 50,000 tenants against 5,000: time', ...both('seconds'), { most: 12 }, 'seconds'),
+    ratioRow('The same: peak memory', ...both('megabytes'), { most: 2 }, 'MB'),
+  ];
+}

@@ -1,0 +1,117 @@
+// The processes, stores and keys that the benchmarks share. Everything listens on loopback and ends with the run.
+import { randomBytes, randomUUID } from 'node:crypto';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { OpenSearchNode } from '../support/opensearch-node.js';
+import { launch } from '../support/processes.js';
+
+export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+export const BIN = here('../../dist/apps/cli/src/main.js');
+export const STORES = ['SQLite', 'OpenSearch'];
+export const note = (message) => console.error(`  ${message}`);
+
+const PASSWORD = randomUUID();
+const folder = mkdtempSync(join(tmpdir(), 'keyward-bench-'));
+const children = new Set();
+let node;
+
+process.on('SIGINT', () => process.exit(130));
+process.on('exit', () => {
+  for (const started of [...children, node?.process]) started?.child.kill('SIGKILL');
+  for (const path of [folder, node?.home].filter(Boolean))
+    rmSync(path, { recursive: true, force: true, maxRetries: 5 });
+});
+
+export const scratch = (name = randomUUID()) => join(folder, name);
+
+export function start(command, args, env = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('KEYWARD_'));
+  const started = launch(command, args, {
+    cwd: folder,
+    env: { ...Object.fromEntries(inherited), NODE_ENV: 'production', ...env },
+  });
+  children.add(started);
+  void started.exit.then(() => children.delete(started));
+  return started;
+}
+
+export async function stopServers() {
+  await Promise.all([...children].map((started) => started.stop()));
+}
+
+export async function startServer(args, env) {
+  const startedAt = performance.now();
+  const started = start(process.execPath, args, env);
+  const listening = new Promise((resolve) =>
+    started.child.stdout.on('data', (text) => text.includes('listening') && resolve(performance.now())),
+  );
+  const [, url] = await started.printed(/listening on (http\S+)\n/, 120_000);
+  return Object.assign(started, { url, startupMs: (await listening) - startedAt });
+}
+
+export async function metric({ url }, name) {
+  const reply = await fetch(`${url}/metrics`, {
+    headers: { Authorization: `Basic ${btoa(`admin:${PASSWORD}`)}` },
+  });
+  return Number(
+    (await reply.text())
+      .split('\n')
+      .find((line) => line.startsWith(`${name} `))
+      .slice(name.length),
+  );
+}
+
+/** The settings of an empty store. */
+export async function newStore(kind) {
+  const env = {
+    KEYWARD_PORT: '0',
+    KEYWARD_DATA_DIR: scratch(),
+    KEYWARD_ADMIN_PASSWORD: PASSWORD,
+    KEYWARD_FINGERPRINT_SECRET: PASSWORD,
+  };
+  if (kind === 'SQLite') return env;
+  if (!node) await (node = await OpenSearchNode.create([], ['-Xms2g', '-Xmx2g'])).start();
+  return { ...env, KEYWARD_OPENSEARCH_URL: node.url, KEYWARD_INDEX_PREFIX: randomUUID() };
+}
+
+/** Tenants as an old Unomi stored them, each with a public and a private key in plaintext. */
+export function plaintextTenants(amount) {
+  const key = (keyType) => ({
+    itemId: randomUUID(),
+    itemType: 'apiKey',
+    keyType,
+    revoked: false,
+    creationDate: '2026-07-16T10:07:28Z',
+    key: `unomi_v1_${randomBytes(32).toString('hex').toUpperCase()}`,
+  });
+  return Array.from({ length: amount }, (_, n) => ({
+    itemId: `t${String(n).padStart(6, '0')}`,
+    itemType: 'tenant',
+    tenantId: 'system',
+    status: 'ACTIVE',
+    creationDate: '2026-07-16T10:07:28Z',
+    apiKeys: [key('PUBLIC'), key('PRIVATE')],
+  }));
+}
+
+const seeded = new Map();
+
+/** A store that was filled through `keyward import` at one iteration, with files of its private keys. */
+export async function seededStore(kind, amount) {
+  const name = `${kind}-${amount}`;
+  if (seeded.has(name)) return seeded.get(name);
+  note(`seeding ${amount} tenants on ${kind}`);
+  const env = await newStore(kind);
+  const tenants = plaintextTenants(amount);
+  const [file, allKeys, thousandKeys] = [scratch(), scratch(), scratch()];
+  const keys = tenants.map(({ apiKeys }) => apiKeys[1].key);
+  writeFileSync(file, tenants.map((tenant) => JSON.stringify(tenant)).join('\n'));
+  writeFileSync(allKeys, keys.join('\n'));
+  writeFileSync(thousandKeys, keys.filter((_, n) => n % (amount / 1000) === 0).join('\n'));
+  const importing = start(process.execPath, [BIN, 'import', file], { ...env, KEYWARD_HASH_ITERATIONS: '1' });
+  if ((await importing.exit) !== 0) throw new Error(importing.stderr);
+  seeded.set(name, { env, allKeys, thousandKeys, serve: () => startServer([BIN, 'serve'], env) });
+  return seeded.get(name);
+}

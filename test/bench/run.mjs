@@ -1,0 +1,37 @@
+// Usage: npm run bench [-- PART ...]. docs/performance.md explains the method.
+import { availableParallelism, cpus } from 'node:os';
+import { missingForOpenSearch } from '../support/opensearch-node.js';
+import { findProgram } from '../support/processes.js';
+
+// Before Node's pool starts, so that the bare derivations can use every core.
+process.env.UV_THREADPOOL_SIZE = String(2 * availableParallelism() + 2);
+const { proxy, guard, scale, memory, flood } = await import('./checks.mjs');
+const { migration } = await import('./migration.mjs');
+const { stopServers } = await import('./rig.mjs');
+
+const PARTS = { proxy, guard, scale, memory, flood, migration };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const missing = findProgram('wrk') ? missingForOpenSearch() : 'wrk';
+if (missing || chosen.some((name) => !PARTS[name])) {
+  console.error(
+    missing ? `The benchmark needs ${missing}.` : `The parts are: ${Object.keys(PARTS).join(', ')}.`,
+  );
+  process.exit(2);
+}
+
+const rows = [];
+for (const name of chosen) {
+  console.error(`Measuring: ${name}`);
+  rows.push(...(await PARTS[name]()));
+  await stopServers();
+}
+
+console.log(`\n${availableParallelism()} cores (${cpus()[0].model}), Node ${process.version}`);
+console.log('Large sets are seeded at 1 iteration, and derivations are timed at 600,000.\n');
+console.log('| Measure | Result | Target | Met | Medians |\n| --- | --- | --- | --- | --- |');
+for (const { measure, result, target, isMet, figures } of rows) {
+  console.log(
+    `| ${measure} | ${result} | ${target} | ${{ true: 'yes', false: 'NO' }[isMet] ?? ''} | ${figures} |`,
+  );
+}
+process.exit(rows.some((row) => row.isMet === false) ? 1 : 0);

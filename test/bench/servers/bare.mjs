@@ -1,0 +1,3 @@
+import { serve } from './reply.mjs';
+
+serve();
