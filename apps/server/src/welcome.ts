@@ -13,7 +13,7 @@ Keyward made a password for the administrator. It is shown only this once:
 export function welcome(settings: Settings, url: string, store: StoreInfo, isNewPassword: boolean): string {
   const local = url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//127.0.0.1:');
   const user = settings.adminUser;
-  const reset = process.env.npm_lifecycle_event === 'start' ? 'npx keyward' : 'keyward';
+  const reset = process.env.npm_lifecycle_event === 'start' ? 'npm run keyward --' : 'keyward';
   const password = settings.adminPassword
     ? 'the password in KEYWARD_ADMIN_PASSWORD'
     : isNewPassword
