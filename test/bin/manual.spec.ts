@@ -9,8 +9,17 @@ import { ROOT } from '../support/fixtures';
 import { describeWith } from '../support/parts';
 
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
-const PAGES = ['README.md', 'SECURITY.md', ...readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)];
-const curlBlocks = (page: string) => [...read(page).matchAll(/```sh\n(.*?)```/gs)].map(([, block]) => block).filter((block) => block.includes('curl '));
+const PAGES = [
+  'README.md',
+  'SECURITY.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const curlBlocks = (page: string) =>
+  [...read(page).matchAll(/```sh\n(.*?)```/gs)]
+    .map(([, block]) => block)
+    .filter((block) => block.includes('curl '));
 
 describeWith(['curl'], "the manual's curl calls", () => {
   it('work as they are printed: those of the README, and then those of the API page', async () => {
@@ -18,9 +27,16 @@ describeWith(['curl'], "the manual's curl calls", () => {
     const [, PASSWORD] = /password +(\w{48})/.exec(server.process.stdout)!;
     // curl's own settings send the default port to this server, and make any refusal an error.
     const CURL_HOME = tempDir();
-    writeFileSync(join(CURL_HOME, '.curlrc'), `connect-to = "127.0.0.1:8181:${new URL(server.url).host}"\nfail\nsilent\nshow-error\nnoproxy = "*"\n`);
-    const script = [...curlBlocks('README.md'), 'echo END OF README', ...curlBlocks('docs/api.md')].join('\n');
-    const shell = launchOwned('bash', ['-eo', 'pipefail', '-c', script], { env: { ...process.env, CURL_HOME, PASSWORD } });
+    writeFileSync(
+      join(CURL_HOME, '.curlrc'),
+      `connect-to = "127.0.0.1:8181:${new URL(server.url).host}"\nfail\nsilent\nshow-error\nnoproxy = "*"\n`,
+    );
+    const script = [...curlBlocks('README.md'), 'echo END OF README', ...curlBlocks('docs/api.md')].join(
+      '\n',
+    );
+    const shell = launchOwned('bash', ['-eo', 'pipefail', '-c', script], {
+      env: { ...process.env, CURL_HOME, PASSWORD },
+    });
     expect([await shell.exit, shell.stderr]).toEqual([0, '']);
     expect(shell.stdout).toMatch(/\{"tenantId":"acme","keyId":"[\w-]+","keyType":"PRIVATE"\}END OF README/);
     expect(shell.stdout).toContain('{"data":{"tenants":[{"itemId":"acme"');
@@ -34,8 +50,14 @@ describe('the manual', () => {
   });
 
   it('lists every error code with its status', () => {
-    const listed = [...read('docs/api.md').matchAll(/^\| (\d{3}) +\| `(\w+)`/gm)].map(([, status, code]) => `${status} ${code}`);
-    expect(listed.sort()).toEqual(Object.entries(ERROR_KINDS).map(([code, kind]) => `${HTTP_STATUSES[kind].status} ${code}`).sort());
+    const listed = [...read('docs/api.md').matchAll(/^\| (\d{3}) +\| `(\w+)`/gm)].map(
+      ([, status, code]) => `${status} ${code}`,
+    );
+    expect(listed.sort()).toEqual(
+      Object.entries(ERROR_KINDS)
+        .map(([code, kind]) => `${HTTP_STATUSES[kind].status} ${code}`)
+        .sort(),
+    );
   });
 
   it.each(PAGES)('has no dead link in %s', (page) => {
@@ -43,7 +65,13 @@ describe('the manual', () => {
     const dead = links.filter(([, path, anchor]) => {
       const target = path ? join(dirname(page), path) : page;
       if (!existsSync(join(ROOT, target))) return true;
-      const headings = () => [...read(target).matchAll(/^#+ (.*)/gm)].map(([, text]) => text.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+      const headings = () =>
+        [...read(target).matchAll(/^#+ (.*)/gm)].map(([, text]) =>
+          text
+            .toLowerCase()
+            .replace(/[^\w -]/g, '')
+            .replaceAll(' ', '-'),
+        );
       return anchor !== undefined && !headings().includes(anchor);
     });
     expect([links.length > 0, dead.map(([link]) => link)]).toEqual([true, []]);

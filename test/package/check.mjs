@@ -9,8 +9,11 @@ import { freePort, launch } from '../support/processes.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const app = mkdtempSync(join(tmpdir(), 'keyward-package-'));
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KEYWARD_|npm_)/.test(name)));
-const run = (command, args, cwd = app) => execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] });
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(KEYWARD_|npm_)/.test(name)),
+);
+const run = (command, args, cwd = app) =>
+  execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] });
 const servers = [];
 
 async function serve(command, args, variable) {
@@ -24,22 +27,38 @@ async function serve(command, args, variable) {
 
 try {
   const [{ filename, files }] = JSON.parse(run('npm', ['pack', '--json', '--pack-destination', app], root));
-  assert.deepEqual(files.filter(({ path }) => /^(test|data)\/|\.env/.test(path)), []);
+  assert.deepEqual(
+    files.filter(({ path }) => /^(test|data)\/|\.env/.test(path)),
+    [],
+  );
 
   const { devDependencies: versions } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const own = ['@nestjs/common', '@nestjs/core', '@nestjs/platform-express', 'typescript', '@types/node'].map((name) => `${name}@${versions[name]}`);
+  const own = ['@nestjs/common', '@nestjs/core', '@nestjs/platform-express', 'typescript', '@types/node'].map(
+    (name) => `${name}@${versions[name]}`,
+  );
   writeFileSync(join(app, 'package.json'), '{ "private": true }');
   run('npm', ['install', '--ignore-scripts', '--prefer-offline', ...own, `./${filename}`]);
   // The checkout has compiled the same version of SQLite, which saves two minutes here.
   const binary = join('node_modules', 'better-sqlite3', 'build', 'Release', 'better_sqlite3.node');
   cpSync(join(root, binary), join(app, binary));
-  const copies = readdirSync(join(app, 'node_modules'), { recursive: true }).filter((path) => path.endsWith(join('@nestjs', 'core')));
+  const copies = readdirSync(join(app, 'node_modules'), { recursive: true }).filter((path) =>
+    path.endsWith(join('@nestjs', 'core')),
+  );
   assert.equal(copies.length, 1, "Keyward must share the host's copy of Nest");
 
   const bin = join(app, 'node_modules', '.bin', 'keyward');
-  const [publicKey, privateKey] = JSON.parse(run(bin, ['tenants', 'create', 'acme', '--json'])).createdKeys.map(({ key }) => ({ Authorization: `Bearer ${key}` }));
+  const [publicKey, privateKey] = JSON.parse(
+    run(bin, ['tenants', 'create', 'acme', '--json']),
+  ).createdKeys.map(({ key }) => ({ Authorization: `Bearer ${key}` }));
   const keyward = await serve(bin, ['serve'], 'KEYWARD_PORT');
-  for (const path of ['/console', '/console/main.js', '/console/style.css', '/docs/swagger-ui-bundle.js', '/openapi.json', '/cxs/tenant']) {
+  for (const path of [
+    '/console',
+    '/console/main.js',
+    '/console/style.css',
+    '/docs/swagger-ui-bundle.js',
+    '/openapi.json',
+    '/cxs/tenant',
+  ]) {
     assert.equal((await keyward(path, publicKey)).status, 200, path);
   }
 
