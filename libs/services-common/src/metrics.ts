@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { Counter, Gauge, Registry } from 'prom-client';
 import { REFUSALS, type Verdict } from './checking/verdict';
+import { LatencyHistogram } from './latency.histogram';
 
 /** Plain numbers on the request path, turned into Prometheus metrics when they are read. No label names a tenant. */
 @Injectable()
@@ -15,12 +16,11 @@ export class Metrics {
   private readonly checks = new Map<string, { total: number }>(
     ['accepted', ...REFUSALS].map((outcome) => [outcome, { total: 0 }]),
   );
-  private readonly latency = new Histogram({
-    name: 'keyward_check_duration_seconds',
-    help: 'Time to check a key.',
-    buckets: [0.00001, 0.00005, 0.00025, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10],
-    registers: [this.registry],
-  });
+  private readonly latency = new LatencyHistogram(
+    'keyward_check_duration_seconds',
+    'Time to check a key.',
+    this.registry,
+  );
 
   constructor() {
     const { checks } = this;
@@ -51,10 +51,9 @@ export class Metrics {
     });
   }
 
-  countCheck(verdict: Verdict, startedAt: number): Verdict {
-    this.checks.get(verdict.outcome)!.total++;
-    this.latency.observe((performance.now() - startedAt) / 1000);
-    return verdict;
+  countCheck({ outcome }: Verdict, milliseconds: number): void {
+    this.checks.get(outcome)!.total++;
+    this.latency.observe(milliseconds / 1000);
   }
 
   private expose(

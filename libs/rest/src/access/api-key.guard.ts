@@ -46,11 +46,13 @@ export class ApiKeyGuard implements CanActivate {
   }
 
   private accessOf(context: ExecutionContext): Access | undefined {
-    const [owner, handler] = [context.getClass(), context.getHandler()];
+    const owner = context.getClass();
+    const handler = context.getHandler();
     let handlers = this.declared.get(owner);
     if (!handlers) this.declared.set(owner, (handlers = new Map<object, Access | undefined>()));
-    if (!handlers.has(handler)) handlers.set(handler, accessOf(owner, handler));
-    return handlers.get(handler);
+    let access = handlers.get(handler);
+    if (!access) handlers.set(handler, (access = accessOf(owner, handler)));
+    return access;
   }
 
   private async admitToOwnRoute(

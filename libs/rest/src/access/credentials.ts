@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { credentialInvalid, KeywardError } from '@keyward/api';
+import { credentialInvalid, KEY_PREFIX, KeywardError } from '@keyward/api';
 
 /** What an `Authorization` header holds. Basic has a `user`, which is a tenant's id or the administrator's name. */
 export interface Login {
@@ -17,6 +17,8 @@ const REPEATED = new KeywardError(
   'Send each of Authorization and X-Unomi-Api-Key at most once.',
 );
 const INVALID = credentialInvalid();
+const BEARER = 'Bearer ';
+const USUAL_START = BEARER + KEY_PREFIX;
 const SCHEME = /^(?:bearer|basic) +/i;
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
 
@@ -45,6 +47,8 @@ export function decodeHeader(value: string): string {
 }
 
 export function parseAuthorization(header: string): Login | undefined {
+  // Nearly every request, and it needs no decoding: a key with the prefix is ASCII, or it is refused.
+  if (header.startsWith(USUAL_START)) return { user: undefined, secret: header.slice(BEARER.length) };
   const scheme = SCHEME.exec(header)?.[0];
   if (!scheme) return undefined;
   const value = header.slice(scheme.length);

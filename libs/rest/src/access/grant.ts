@@ -25,9 +25,12 @@ export function requestOf(context: ExecutionContext): IncomingMessage | undefine
     : undefined;
 }
 
-/** One GraphQL request holds many calls, so there the grant goes on the field's `info`. */
+/**
+ * One GraphQL request holds many calls, so there the grant goes on the field's `info`. On a route it goes on that
+ * call's `next`, since adding a property to an Express request costs as much as checking a key.
+ */
 function carrierOf(context: ExecutionContext): Carrier {
-  return context.getArgByIndex<Carrier>(isGraphQl(context) ? 3 : 0);
+  return context.getArgByIndex<Carrier>(isGraphQl(context) ? 3 : 2);
 }
 
 /** A grant holds for one handler, not for another that the request is passed on to. */

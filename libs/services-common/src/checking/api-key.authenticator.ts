@@ -1,20 +1,11 @@
 import { Inject, Injectable } from '@nestjs/common';
-import {
-  ApiKeyHashService,
-  Clock,
-  hasCode,
-  KeywardError,
-  RateLimiter,
-  type TenantIdentity,
-} from '@keyward/api';
-import { couldBeKey } from '../keys/key-format';
+import { Clock, hasCode, KeywardError, RateLimiter, type TenantIdentity } from '@keyward/api';
 import { Metrics } from '../metrics';
 import { couldBeTenantId } from '../tenants/tenant-id';
 import type { CachedKey, CachedTenant } from './cached-tenant.factory';
 import { HolderFinder } from './holder.finder';
 import { KeyLocator } from './key.locator';
 import { type Demand, judge } from './key.state';
-import type { Probe } from './slow.path';
 import { UsageRecorder } from './usage.recorder';
 import type { Refusal, Verdict } from './verdict';
 
@@ -25,7 +16,6 @@ const UNKNOWN: Refusal = { outcome: 'unknown' };
 @Injectable()
 export class ApiKeyAuthenticator {
   constructor(
-    @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
     @Inject(Clock) private readonly clock: Clock,
     @Inject(RateLimiter) private readonly rates: RateLimiter,
     private readonly locator: KeyLocator,
@@ -36,29 +26,36 @@ export class ApiKeyAuthenticator {
 
   /** Checks a key, within one tenant if that is named. A known key with no rate limit is answered with no promise. */
   check(key: string, tenantId: string | undefined, demand: Demand): Verdict | Promise<Verdict> {
-    const startedAt = performance.now();
-    const verdict = this.decide(key, tenantId, demand);
-    if (!(verdict instanceof Promise)) return this.metrics.countCheck(verdict, startedAt);
-    return verdict.catch(asRefusal).then((late) => this.metrics.countCheck(late, startedAt));
+    const startedAt = this.clock.elapsed();
+    const verdict = this.decide(key, tenantId, demand, startedAt);
+    if (!(verdict instanceof Promise)) return this.count(verdict, startedAt);
+    return verdict.catch(asRefusal).then((late) => this.count(late, startedAt));
   }
 
   /** Every stored key that this is, whatever its state, and also where tenants share it. */
   async identify(key: string, address: string | undefined): Promise<TenantIdentity[]> {
-    if (!couldBeKey(key)) return [];
-    const digest = this.hashes.digest(key);
-    const { tenants } = await this.finder.anywhere(
-      { key, digest, tenantId: undefined, address: () => address },
-      'miss',
-    );
+    const probe = this.locator.probe(key, undefined, () => address);
+    if (!probe) return [];
+    const { tenants } = await this.finder.anywhere(probe, 'miss');
     return tenants.flatMap(({ keys }) =>
-      keys.filter((one) => one.digest === digest).map((one) => one.identity),
+      keys.filter((one) => one.digest === probe.digest).map((one) => one.identity),
     );
   }
 
-  private decide(key: string, tenantId: string | undefined, demand: Demand): Verdict | Promise<Verdict> {
-    if (!couldBeKey(key) || (tenantId !== undefined && !couldBeTenantId(tenantId))) return MALFORMED;
-    const probe: Probe = { key, digest: this.hashes.digest(key), tenantId, address: demand.address };
-    const known = this.locator.fromMemory(probe);
+  private count(verdict: Verdict, startedAt: number): Verdict {
+    this.metrics.countCheck(verdict, this.clock.elapsed() - startedAt);
+    return verdict;
+  }
+
+  private decide(
+    key: string,
+    tenantId: string | undefined,
+    demand: Demand,
+    at: number,
+  ): Verdict | Promise<Verdict> {
+    const probe = this.locator.probe(key, tenantId, demand.address);
+    if (!probe || (tenantId !== undefined && !couldBeTenantId(tenantId))) return MALFORMED;
+    const known = this.locator.fromMemory(probe, at);
     if (known) {
       this.metrics.cacheHits++;
       return this.admit(known, probe.digest, demand);
@@ -82,8 +79,9 @@ export class ApiKeyAuthenticator {
     return refusal;
   }
 
-  private use({ identity, rateLimit }: CachedKey, now: number): Verdict | Promise<Verdict> {
-    this.usage.note(identity, now);
+  private use(key: CachedKey, now: number): Verdict | Promise<Verdict> {
+    const { identity, rateLimit } = key;
+    this.usage.note(key, now);
     const accepted: Verdict = { outcome: 'accepted', identity };
     if (!rateLimit) return accepted;
     return this.rates

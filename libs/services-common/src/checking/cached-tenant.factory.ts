@@ -19,6 +19,7 @@ export interface CachedKey extends KeyState {
   readonly issued: boolean;
   /** Absent until the slow path has proven the key. */
   digest: string | undefined;
+  notedInSecond: number;
 }
 
 export interface CachedTenant {
@@ -97,6 +98,7 @@ export class CachedTenantFactory {
       tail: tailOfMask(key.maskedKey),
       issued: trusted !== undefined && fingerprint?.issued === true,
       digest,
+      notedInSecond: 0,
     };
   }
 }

@@ -1,6 +1,9 @@
-import { Injectable } from '@nestjs/common';
+import { hash } from 'node:crypto';
+import { Inject, Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
+import { ApiKeyHashService, LIMITS } from '@keyward/api';
 import { BOUNDS } from '../bounds';
+import { couldBeKey } from '../keys/key-format';
 import { OnceLog } from '../once.log';
 import { type CachedTenant, holds } from './cached-tenant.factory';
 import { HolderFinder } from './holder.finder';
@@ -8,34 +11,58 @@ import { isSilence, type Lease, LeaseKeeper } from './lease.keeper';
 import type { Probe } from './slow.path';
 import { TenantCache } from './tenant.cache';
 
-interface SoleHolder {
+/** A key that the store was found to hold. */
+interface KnownKey {
+  readonly digest: string;
   readonly tenantId: string;
-  readonly lease: Lease;
+  /** On the finding that no other tenant holds it. Absent while every caller has named the tenant. */
+  readonly lease: Lease | undefined;
   isRenewing: boolean;
+}
+
+export interface LabelledProbe extends Probe {
+  /** The key's SHA-256, which never leaves memory. It costs a fifth of the HMAC, so known keys are filed under it. */
+  readonly label: string;
+  readonly known: KnownKey | undefined;
 }
 
 /** Finds the tenant that a presented key belongs to: from memory if it may, and else from the store. */
 @Injectable()
 export class KeyLocator {
-  private readonly holders = new LRUCache<string, SoleHolder>({
+  /** Read with `peek`, as reordering it on each request costs more than finding an evicted key again. */
+  private readonly known = new LRUCache<string, KnownKey>({
     maxSize: BOUNDS.cachedKeys,
     sizeCalculation: () => 1,
   });
 
   constructor(
+    @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
     private readonly cache: TenantCache,
     private readonly finder: HolderFinder,
     private readonly leases: LeaseKeeper,
     private readonly log: OnceLog,
   ) {}
 
-  fromMemory(probe: Probe): CachedTenant | undefined {
-    const tenantId = probe.tenantId ?? this.leasedHolder(probe);
-    const tenant = tenantId === undefined ? undefined : this.cache.leased(tenantId);
-    return holds(tenant, probe.digest) ? tenant : undefined;
+  /** Undefined for text that cannot be a key. */
+  probe(key: string, tenantId: string | undefined, address: Probe['address']): LabelledProbe | undefined {
+    // A lone surrogate is hashed as U+FFFD, so it could share a known key's label.
+    if (key.length > LIMITS.presentedKeyLength || !key.isWellFormed()) return undefined;
+    const label = hash('sha256', key, 'binary');
+    const known = this.known.peek(label);
+    if (!known && !couldBeKey(key)) return undefined;
+    return { key, digest: known?.digest ?? this.hashes.digest(key), tenantId, address, label, known };
   }
 
-  fromStore(probe: Probe): Promise<CachedTenant | undefined> {
+  /** `at` is the clock's `elapsed()`, just read. */
+  fromMemory(probe: LabelledProbe, at: number): CachedTenant | undefined {
+    const tenantId = probe.tenantId ?? this.leasedHolder(probe, at);
+    const tenant = tenantId === undefined ? undefined : this.cache.leased(tenantId, at);
+    if (!tenant || !holds(tenant, probe.digest)) return undefined;
+    if (!probe.known) this.remember(probe, tenant, undefined);
+    return tenant;
+  }
+
+  fromStore(probe: LabelledProbe): Promise<CachedTenant | undefined> {
     return probe.tenantId === undefined ? this.anywhere(probe) : this.inTenant(probe, probe.tenantId);
   }
 
@@ -47,9 +74,9 @@ export class KeyLocator {
     return this.finder.inTenant(probe, tenantId);
   }
 
-  private async anywhere(probe: Probe): Promise<CachedTenant | undefined> {
-    const known = this.holders.peek(probe.digest);
-    if (!known) return this.search(probe, 'miss');
+  private async anywhere(probe: LabelledProbe): Promise<CachedTenant | undefined> {
+    const { known } = probe;
+    if (!known?.lease) return this.search(probe, 'miss');
     if (this.leasedHolder(probe) === undefined) {
       try {
         return await this.search(probe, 'renewal');
@@ -62,29 +89,27 @@ export class KeyLocator {
   }
 
   /** In an outage the last answer stands, since the tenant's own lease bounds how long the key works. */
-  private leasedHolder(probe: Probe): string | undefined {
-    const holder = this.holders.get(probe.digest);
-    if (!holder) return undefined;
-    const age = this.leases.age(holder.lease);
-    if (age < BOUNDS.holderLease.renewAfterMs || this.leases.isOutage) return holder.tenantId;
+  private leasedHolder(probe: LabelledProbe, at?: number): string | undefined {
+    const { known } = probe;
+    if (!known?.lease) return undefined;
+    const age = this.leases.age(known.lease, at);
+    if (age < BOUNDS.holderLease.renewAfterMs || this.leases.isOutage) return known.tenantId;
     if (age >= BOUNDS.holderLease.lastsMs) return undefined;
-    if (!holder.isRenewing) {
-      holder.isRenewing = true;
-      this.search(probe, 'renewal').catch(() => (holder.isRenewing = false));
+    if (!known.isRenewing) {
+      known.isRenewing = true;
+      this.search(probe, 'renewal').catch(() => (known.isRenewing = false));
     }
-    return holder.tenantId;
+    return known.tenantId;
   }
 
-  private async search(probe: Probe, purpose: 'miss' | 'renewal'): Promise<CachedTenant | undefined> {
+  private async search(probe: LabelledProbe, purpose: 'miss' | 'renewal'): Promise<CachedTenant | undefined> {
     const { tenants, lease } = await this.finder.anywhere(probe, purpose);
     const [tenant, other] = tenants;
     if (tenant && !other) {
-      // The tenant's copy of the digest, so that memory holds it once.
-      const digest = tenant.keys.find((key) => key.digest === probe.digest)?.digest ?? probe.digest;
-      this.holders.set(digest, { tenantId: tenant.id, lease, isRenewing: false });
+      this.remember(probe, tenant, lease);
       return tenant;
     }
-    this.holders.delete(probe.digest);
+    this.known.delete(probe.label);
     if (other) {
       const tenantIds = tenants.map(({ id }) => id);
       this.log.warn(
@@ -94,5 +119,11 @@ export class KeyLocator {
       );
     }
     return undefined;
+  }
+
+  private remember(probe: LabelledProbe, tenant: CachedTenant, lease: Lease | undefined): void {
+    // The tenant's copy of the digest, so that memory holds it once.
+    const digest = tenant.keys.find((key) => key.digest === probe.digest)?.digest ?? probe.digest;
+    this.known.set(probe.label, { digest, tenantId: tenant.id, lease, isRenewing: false });
   }
 }

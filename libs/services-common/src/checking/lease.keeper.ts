@@ -40,8 +40,8 @@ export class LeaseKeeper {
     return { sentAt: this.clock.elapsed(), calm: this.calm };
   }
 
-  age({ sentAt, calm }: Lease): number {
-    return this.clock.elapsed() - (calm && calm.confirmedAt > sentAt ? calm.confirmedAt : sentAt);
+  age({ sentAt, calm }: Lease, at: number = this.clock.elapsed()): number {
+    return at - (calm && calm.confirmedAt > sentAt ? calm.confirmedAt : sentAt);
   }
 
   /** Whether something this old may stand in for the store while that is down. */

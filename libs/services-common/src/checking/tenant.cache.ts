@@ -36,10 +36,10 @@ export class TenantCache {
   ) {}
 
   /** The tenant, if the cache may answer for it right now. */
-  leased(id: string): Answer {
+  leased(id: string, at?: number): Answer {
     const tenant = this.tenants.get(id);
     if (!tenant) return undefined;
-    const age = this.leases.age(tenant.lease);
+    const age = this.leases.age(tenant.lease, at);
     if (age < BOUNDS.tenantLease.renewAfterMs) return tenant;
     if (age >= BOUNDS.tenantLease.lastsMs && !(this.leases.isOutage && this.leases.isTolerable(age)))
       return undefined;

@@ -2,6 +2,7 @@ import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { Store, type TenantIdentity } from '@keyward/api';
 import { BOUNDS } from '../bounds';
+import type { CachedKey } from './cached-tenant.factory';
 
 /** Gathers when keys were used, and writes that down in batches, away from any request. */
 @Injectable()
@@ -11,8 +12,12 @@ export class UsageRecorder {
 
   constructor(@Inject(Store) private readonly store: Store) {}
 
-  note(key: TenantIdentity, time: number): void {
-    if (this.pending.size < BOUNDS.cachedKeys) this.pending.set(key, time);
+  /** Dates are shown in whole seconds, so a key is noted once in each. */
+  note(key: CachedKey, time: number): void {
+    const second = Math.floor(time / 1000);
+    if (key.notedInSecond === second || this.pending.size >= BOUNDS.cachedKeys) return;
+    key.notedInSecond = second;
+    this.pending.set(key.identity, time);
   }
 
   /** Writes the keys that have waited longest. What fails to be written stays for the next time. */
