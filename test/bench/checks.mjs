@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { interleave, load, median, ratioRow, whole } from './load.mjs';
+import { inBlocks, interleave, load, median, ratioRow, whole } from './load.mjs';
 import { here, metric, note, scratch, seededStore, startServer, STORES } from './rig.mjs';
 
 const PEER_SETUPS = ['memory database', 'Map storage', 'Map storage, deferred updates'];
@@ -10,7 +10,7 @@ async function keywardWith(kind, tenants, keys = 'thousandKeys') {
   return {
     server: await store.serve(),
     keys: store[keys],
-    warmUpRequests: keys === 'allKeys' ? 2 * tenants : 50_000,
+    warmUpRequests: keys === 'allKeys' ? 2 * tenants : 200_000,
   };
 }
 
@@ -40,7 +40,7 @@ export async function proxy() {
       // Few connections, so that little work is left unfinished when a run ends.
       pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
     },
-    { rounds: 9 },
+    { rounds: 11 },
   );
   return STORES.flatMap((kind) => [
     ratioRow(`Proxy endpoint on ${kind}, against bare \`node:http\``, rates[kind], rates.bare, {
@@ -54,11 +54,13 @@ export async function proxy() {
 export async function guard() {
   const { env, thousandKeys: keys } = await seededStore('SQLite', 1000);
   const server = await startServer([here('servers/nest-host.cjs')], env);
-  const targets = { guarded: { server, keys, path: '/guarded' }, open: { server, keys, path: '/open' } };
-  const rates = await interleave(targets, { rounds: 41, seconds: 1 });
-  return [
-    ratioRow('A guarded Nest route, against its unguarded twin', rates.guarded, rates.open, { least: 0.95 }),
-  ];
+  const paths = ['/open1', '/guarded1', '/guarded2', '/open2'];
+  await inBlocks(server, keys, paths, 60);
+  const rounds = await inBlocks(server, keys, paths, 60);
+  const together = (one, other) => 2 / (1 / one + 1 / other);
+  const guarded = rounds.map(([, first, second]) => together(first, second));
+  const open = rounds.map(([first, , , second]) => together(first, second));
+  return [ratioRow('A guarded Nest route, against its unguarded twin', guarded, open, { least: 0.95 })];
 }
 
 async function startupTimes(kind) {

@@ -1,18 +1,19 @@
+import { sleep } from '../support/processes.js';
 import { here, note, start } from './rig.mjs';
 
-export const VERIFY = '/cxs/auth/verify/any';
+const VERIFY = '/cxs/auth/verify/any';
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 export const whole = (value) => Math.round(value).toLocaleString('en');
 
 let seed = 0;
 
-/** One bounded run of wrk. A target is `{ server, keys, path }`, where `keys` is a file or `wrong`. */
+/** One bounded run of wrk. A target is `{ server, keys }`, where `keys` is a file or `wrong`. */
 export async function load(target, seconds) {
-  const { server, keys, path = VERIFY, connections = 32 } = target;
+  const { server, keys, connections = 32 } = target;
   const position = keys === 'wrong' ? ++seed : (target.sent ?? 0);
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', here('keys.lua')];
-  const wrk = start('wrk', [...flags, server.url + path, '--', keys, String(position)]);
+  const wrk = start('wrk', [...flags, server.url + VERIFY, '--', keys, String(position)]);
   await wrk.exit;
   const { requests, micros, refused, broken } = JSON.parse(/RESULT (.*)/.exec(wrk.stdout)[1]);
   target.sent = (target.sent ?? 0) + requests;
@@ -24,11 +25,31 @@ export async function load(target, seconds) {
   return (requests / micros) * 1e6;
 }
 
+/** Loads several routes of one server in short blocks, in turn. Gives each round's rates, in the order of `paths`. */
+export async function inBlocks(server, keys, paths, seconds) {
+  const wrk = start('wrk', [
+    '-t1',
+    '-c32',
+    `-d${seconds}s`,
+    '-s',
+    here('twins.lua'),
+    server.url,
+    '--',
+    keys,
+    ...paths,
+  ]);
+  await wrk.exit;
+  if (!wrk.stdout.includes('FAILED 0\n')) throw new Error(wrk.stdout + wrk.stderr + server.stderr);
+  const rates = /RATES (.*)/.exec(wrk.stdout)[1].split(' ').map(Number);
+  return Array.from({ length: Math.floor(rates.length / paths.length) }, () => rates.splice(0, paths.length));
+}
+
 /**
  * Warms each target up, and then measures them in turn, in alternating order. Only the server whose turn it is
- * runs, so that its background work counts against it and against no other.
+ * runs, so that its background work counts against it and against no other. A turn is as long as the
+ * time between two writes of last uses, so each holds one.
  */
-export async function interleave(targets, { rounds = 7, seconds = 3, measure = load } = {}) {
+export async function interleave(targets, { rounds = 7, seconds = 5, measure = load } = {}) {
   const all = Object.entries(targets);
   const signal = (name, ...servers) => servers.forEach(({ child }) => child.kill(name));
   const servers = all.map(([, { server }]) => server);
@@ -37,10 +58,12 @@ export async function interleave(targets, { rounds = 7, seconds = 3, measure = l
     for (const [name, target] of round % 2 ? all.toReversed() : all) {
       signal('SIGSTOP', ...servers.filter((server) => server !== target.server));
       signal('SIGCONT', target.server);
+      // A server that was never stopped would have its leases.
+      await sleep(400);
       if (round >= 0) rates[name].push(await measure(target, seconds));
       else
         for (let passes = 0; passes < 2 || target.sent < target.warmUpRequests; passes++)
-          await measure(target, 3);
+          await measure(target, 5);
     }
   }
   signal('SIGCONT', ...servers);

@@ -1,23 +1,22 @@
-// A Nest app with one route twice: /guarded and /open. Its decorators are applied by hand, so it needs no build.
+// A Nest app with one route, guarded and open. Its decorators are applied by hand, so it needs no build.
 const { Controller, Get, Module, UseGuards } = require('@nestjs/common');
 const { NestFactory } = require('@nestjs/core');
 const { ApiKeyGuard, KeywardModule, RequireApiKey } = require('keyward');
 
-class Twins {
-  open() {
-    return { ok: true };
-  }
-
-  guarded() {
-    return { ok: true };
-  }
-}
+class Twins {}
 class App {}
 
-const decorate = (name, ...decorators) =>
-  Reflect.decorate(decorators, Twins.prototype, name, Object.getOwnPropertyDescriptor(Twins.prototype, name));
-decorate('open', Get('open'));
-decorate('guarded', Get('guarded'), UseGuards(ApiKeyGuard), RequireApiKey({ type: 'PRIVATE' }));
+// Express tries its routes in order, so each twin gets an early place and a late one.
+for (const name of ['open1', 'guarded1', 'guarded2', 'open2']) {
+  Twins.prototype[name] = () => ({ ok: true });
+  const guards = name.startsWith('open') ? [] : [UseGuards(ApiKeyGuard), RequireApiKey({ type: 'PRIVATE' })];
+  Reflect.decorate(
+    [Get(name), ...guards],
+    Twins.prototype,
+    name,
+    Object.getOwnPropertyDescriptor(Twins.prototype, name),
+  );
+}
 Controller()(Twins);
 const options = {
   dataDir: process.env.KEYWARD_DATA_DIR,
