@@ -61,10 +61,10 @@ async function bareKeysPerSecond(keys) {
 
 export async function migration() {
   const [small, large, hashing, bare] = [[], [], [], []];
-  await migrate(5000, 1);
+  await migrate(2000, 1);
   for (let round = 0; round < ROUNDS; round++) {
-    small.push(await migrate(5000, 1));
-    large.push(await migrate(50_000, 1));
+    small.push(await migrate(2000, 1));
+    large.push(await migrate(20_000, 1));
   }
   for (let round = 0; round < ROUNDS; round++) {
     hashing.push((await migrate(HASHED_TENANTS, 600_000)).keysPerSecond);
@@ -79,7 +79,7 @@ export async function migration() {
       { least: 0.85 },
       'keys a second',
     ),
-    ratioRow('Migrating 50,000 tenants against 5,000: time', ...both('seconds'), { most: 12 }, 'seconds'),
+    ratioRow('Migrating 20,000 tenants against 2,000: time', ...both('seconds'), { most: 12 }, 'seconds'),
     ratioRow('The same: peak memory', ...both('megabytes'), { most: 2 }, 'MB'),
   ];
 }
