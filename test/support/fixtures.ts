@@ -6,7 +6,7 @@ import { tempDir } from './cleanup';
 
 export const ROOT = join(__dirname, '..', '..');
 
-export const fixturePath = (name: string) => join(ROOT, 'test', 'fixtures', name);
+const fixturePath = (name: string) => join(ROOT, 'test', 'fixtures', name);
 export const fixture = (name: string) => readFileSync(fixturePath(name), 'utf8');
 export const jsonLines = (text: string): any[] =>
   text

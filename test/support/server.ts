@@ -4,10 +4,10 @@ import { createLog, KeywardServer } from '@keyward/server';
 import { defer, tempDir } from './cleanup';
 import { Client, PASSWORD } from './client';
 
-export const TEST_OPTIONS = { port: 0, adminPassword: PASSWORD, hashIterations: 1000 };
+const TEST_OPTIONS = { port: 0, adminPassword: PASSWORD, hashIterations: 1000 };
 
 /** Real time, which a test can push forward. */
-export class TestClock implements Clock {
+class TestClock implements Clock {
   private offset = 0;
 
   now = () => Date.now() + this.offset;

@@ -80,3 +80,17 @@ describe('an import file', () => {
     expect(() => read(content)).not.toThrow(key.slice(0, 8));
   });
 });
+
+describe('an import file with odd values', () => {
+  it('warns of a date that cannot be read', () => {
+    const { tenants, warnings } = read(
+      lines([{ itemId: 'ok' }, { itemId: 'odd', creationDate: '2026/07/16' }]),
+    );
+    expect([tenants.size, warnings]).toEqual([2, [expect.stringMatching(/^Line 2: .*"odd".*creationDate/)]]);
+  });
+
+  it('reads a version that is written as text', () => {
+    const source = read(lines([{ itemId: 'ok', version: '7' }])).tenants.get('ok');
+    expect(decodeTenant('ok', source)).toMatchObject({ version: 7 });
+  });
+});

@@ -23,7 +23,7 @@ export class TenantFields extends Labels {
 }
 
 @InputType({ description: 'In a change, a field that is left out is kept, and null clears one.' })
-export class KeyFields extends Labels {
+class KeyFields extends Labels {
   @Field(OPTIONAL) expirationDate?: string;
   @Field(() => [String], OPTIONAL) scopes?: string[];
   @Field(() => [String], OPTIONAL) allowedIPs?: string[];

@@ -7,6 +7,7 @@ import {
   type JsonObject,
   KeywardError,
   LIMITS,
+  parseStoredDate,
   plaintextOf,
   readTenant,
   storedKeysOf,
@@ -58,6 +59,14 @@ function keysFault(source: JsonObject): string | undefined {
     : undefined;
 }
 
+/** Such a date limits no access, and a store may hold one, so it is no reason to refuse the file. */
+function unreadableDate(source: JsonObject): string | undefined {
+  const holders = [source, ...storedKeysOf(source)];
+  return ['creationDate', 'lastModificationDate', 'lastUsedDate'].find((field) =>
+    holders.some((holder) => (holder[field] ?? '') !== '' && parseStoredDate(holder[field]) === undefined),
+  );
+}
+
 /** Gives the tenant's id, or throws what is wrong with it. */
 function check(source: unknown, now: number): string {
   if (!isJsonObject(source) || !('itemId' in source) || (source.itemType ?? 'tenant') !== 'tenant') {
@@ -80,6 +89,7 @@ function check(source: unknown, now: number): string {
 /** Reads and checks a whole file: one document, an array, JSON Lines, search hits, or search responses. */
 export function readImportFile(bytes: Buffer, now: number): ImportFile {
   const tenants = new Map<string, JsonObject>();
+  const warnings: string[] = [];
   let matched = 0;
   for (const file of jsonValues(decodeFile(bytes))) {
     for (const [source, path] of unwrap(file.value, [], (total) => (matched = Math.max(matched, total)))) {
@@ -87,6 +97,11 @@ export function readImportFile(bytes: Buffer, now: number): ImportFile {
         const id = check(source, now);
         if (tenants.has(id)) throw new Error(`the tenant "${id}" is in the file twice.`);
         tenants.set(id, source as JsonObject);
+        const field = warnings.length === 0 && unreadableDate(source as JsonObject);
+        if (field)
+          warnings.push(
+            `Line ${file.lineOf(path)}: in the tenant "${id}", a ${field} is not like 2026-07-16T10:07:28Z. It will not be shown, nor will any later date of that kind.`,
+          );
       } catch (error) {
         throw faultAt(file.lineOf(path), explain(error));
       }
@@ -94,5 +109,5 @@ export function readImportFile(bytes: Buffer, now: number): ImportFile {
   }
   if (tenants.size === 0) throw new KeywardError('input_invalid', 'The file holds no tenant.');
   const partial = `The search matched ${count(matched, 'tenant')}, and the file holds only ${tenants.size}. Search with a larger size, or use "keyward export".`;
-  return { tenants, warnings: matched > tenants.size ? [partial] : [] };
+  return { tenants, warnings: matched > tenants.size ? [...warnings, partial] : warnings };
 }

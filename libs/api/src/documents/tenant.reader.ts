@@ -136,7 +136,7 @@ function readFields(id: string, source: unknown): TenantRecord {
   if (source.itemId !== id) throw new Damage('its itemId is not the id that it is stored under');
   return {
     itemId: id,
-    version: isCount(source.version) ? source.version : 0,
+    version: versionOf(source.version),
     name: text(source.name),
     description: text(source.description),
     status:
@@ -180,4 +180,10 @@ export const KEY_COPY_FIELDS = ['publicApiKey', 'privateApiKey'] as const;
 export function holdsPlaintext(source: unknown): boolean {
   if (isJsonObject(source) && KEY_COPY_FIELDS.some((field) => text(source[field]))) return true;
   return storedKeysOf(source).some((key) => (key.key ?? '') !== '');
+}
+
+/** OpenSearch takes a number that is written as text, and stores it so. */
+function versionOf(stored: unknown): number {
+  const version = typeof stored === 'string' ? Number(stored) : stored;
+  return isCount(version) ? version : 0;
 }

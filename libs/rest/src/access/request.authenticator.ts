@@ -35,7 +35,7 @@ function decisionOf(verdict: Verdict): Decision {
   return verdict.outcome === 'accepted' ? verdict.identity : errorFor(verdict);
 }
 
-export function isUnauthenticated(decision: Decision): decision is KeywardError {
+function isUnauthenticated(decision: Decision): decision is KeywardError {
   return decision instanceof KeywardError && decision.kind === 'unauthenticated';
 }
 
