@@ -7,12 +7,14 @@ import { TenantService } from '@keyward/services';
 import { TenantRepository } from '@keyward/services-common';
 import type { MigrationRun, MigrationStep } from './migration.step';
 
+export const INITIALIZE = '002-initialize-tenant';
+
 const DEFAULT_TENANT = 'default';
 
 /** Makes the tenant that `--tenant-id` names, or `default` in a store that has never had a tenant to migrate. */
 @Injectable()
 export class InitializeTenantStep implements MigrationStep {
-  readonly id = '002-initialize-tenant';
+  readonly id = INITIALIZE;
 
   constructor(
     @Inject(Store) private readonly store: Store,

@@ -6,6 +6,7 @@ import { PurgeStep } from './004-purge.step';
 import { MigrationRunner } from './migration.runner';
 import { PlaintextCensus } from './plaintext.census';
 
+export { INITIALIZE } from './002-initialize-tenant.step';
 export { ADOPT } from './001-adopt-index.step';
 export * from './migration.runner';
 export * from './migration.step';

@@ -30,6 +30,7 @@ describeOnEachStore('tenant initialization', (newStore) => {
     const options = newStore();
     const server = await startServer(options);
     const runs = await times(2, () => keyward(options, 'migrate'));
+    expect(runs.map(({ stderr }) => stderr).join()).toMatch(/no tenant in .*KEYWARD_INDEX_PREFIX/);
     const printed = runs.flatMap(({ stdout }) => stdout.match(/unomi_v1_\w{64}/g) ?? []);
     expect([runs.map(({ code }) => code), await server.checkAll(printed)]).toEqual([
       [0, 0],

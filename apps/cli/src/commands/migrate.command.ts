@@ -1,8 +1,9 @@
 import { Command, SubCommand } from 'nest-commander';
-import { count } from '@keyward/api';
+import { count, Store } from '@keyward/api';
 import { DataDir } from '@keyward/core';
 import {
   ADOPT,
+  INITIALIZE,
   type InitialKeys,
   type MigrationKind,
   type MigrationOutcome,
@@ -13,7 +14,7 @@ import { requireTenantId } from '@keyward/services-common';
 import { StoreScanner } from '@keyward/transfer';
 import { CommandError, UsageError } from '../failure';
 import { wholeNumber } from '../input';
-import { KeywardCommand } from '../keyward.command';
+import { KeywardCommand, type Workspace } from '../keyward.command';
 import type { Terminal } from '../terminal';
 import { printNewKeys } from '../views';
 import { printFindings } from './scan.command';
@@ -92,10 +93,22 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
     return flags.dryRun ? this.rehearse(flags) : this.migrate(flags, waitSeconds);
   }
 
+  /** With a mistyped prefix the store is a new, empty one, and that must not pass for a finished migration. */
+  private async plan(app: Workspace['app'], tenantId: string | undefined): Promise<StepStatus[]> {
+    const steps = await app.get(MigrationRunner).plan(this.kind, tenantId);
+    if (tenantId === undefined && steps.some(({ id, due }) => id === INITIALIZE && due)) {
+      const { location } = await app.get<Store>(Store).maintenance.describe();
+      this.terminal.warn(
+        `There is no tenant in ${location}. If you expected Unomi's, check KEYWARD_OPENSEARCH_URL and KEYWARD_INDEX_PREFIX.`,
+      );
+    }
+    return steps;
+  }
+
   private rehearse({ tenantId }: Flags): Promise<void> {
     const { terminal } = this;
     return this.open('read', async ({ app }) => {
-      const steps = await app.get(MigrationRunner).plan(this.kind, tenantId);
+      const steps = await this.plan(app, tenantId);
       const findings = (await app.get(StoreScanner).scan()).findings.filter(
         ({ kind }) => kind !== 'plaintext',
       );
@@ -112,7 +125,7 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
     const { terminal } = this;
     return this.open('write', async ({ app, caller }) => {
       const runner = app.get(MigrationRunner);
-      const plan = await runner.plan(this.kind, tenantId);
+      const plan = await this.plan(app, tenantId);
       if (adopts(plan)) await this.askToAdopt(yes);
 
       let initial: InitialKeys | undefined;

@@ -43,7 +43,7 @@ export class ImportCommand extends KeywardCommand<{ replace?: boolean }> {
         const ids = skipped.slice(0, IDS_SHOWN).join(', ') + (skipped.length > IDS_SHOWN ? ' and more' : '');
         if (skipped.length > 0)
           terminal.print(
-            `Skipped ${skipped.length} that exist already: ${ids}. Add --replace to replace them.`,
+            `Skipped ${count(skipped.length, 'tenant')} that the store has already: ${ids}. Add --replace to overwrite.`,
           );
         terminal.print(...failed.map(({ tenantId, reason }) => `Not imported: ${tenantId}. ${reason}`));
       });
