@@ -74,9 +74,9 @@ export function toKeywardError(thrown: unknown, log: Log): KeywardError {
   if (status === 404) return new KeywardError('route_not_found', 'There is no such route. See /docs.');
   if (status < 500)
     return new KeywardError('input_invalid', 'The request is malformed. Check the escapes in its path.');
-  const { name, stack } = (thrown ?? {}) as Partial<Error>;
+  const { name, code, stack } = (thrown ?? {}) as Partial<NodeJS.ErrnoException>;
   log.error(
-    { name, frames: stack?.split('\n').filter((line) => /^ {4}at /.test(line)) },
+    { name, code, frames: stack?.split('\n').filter((line) => /^ {4}at /.test(line)) },
     'A request failed unexpectedly',
   );
   return new KeywardError('internal_error', "Something went wrong. The server's log says where.");
