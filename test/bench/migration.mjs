@@ -59,26 +59,25 @@ async function bareKeysPerSecond(keys) {
   return (keys / (performance.now() - startedAt)) * 1000;
 }
 
+export async function hashing() {
+  const [ours, bare] = [[], []];
+  for (let round = 0; round < ROUNDS; round++) {
+    ours.push((await migrate(HASHED_TENANTS, 600_000)).keysPerSecond);
+    bare.push(await bareKeysPerSecond(2 * HASHED_TENANTS));
+  }
+  const measure = "A migration's hashing, against bare `crypto.pbkdf2` on all cores";
+  return [ratioRow(measure, ours, bare, { least: 0.85 }, 'keys a second')];
+}
+
 export async function migration() {
-  const [small, large, hashing, bare] = [[], [], [], []];
+  const [small, large] = [[], []];
   await migrate(2000, 1);
   for (let round = 0; round < ROUNDS; round++) {
     small.push(await migrate(2000, 1));
     large.push(await migrate(20_000, 1));
   }
-  for (let round = 0; round < ROUNDS; round++) {
-    hashing.push((await migrate(HASHED_TENANTS, 600_000)).keysPerSecond);
-    bare.push(await bareKeysPerSecond(2 * HASHED_TENANTS));
-  }
   const both = (field) => [large, small].map((runs) => runs.map((run) => run[field]));
   return [
-    ratioRow(
-      "A migration's hashing, against bare `crypto.pbkdf2` on all cores",
-      hashing,
-      bare,
-      { least: 0.85 },
-      'keys a second',
-    ),
     ratioRow('Migrating 20,000 tenants against 2,000: time', ...both('seconds'), { most: 12 }, 'seconds'),
     ratioRow('The same: peak memory', ...both('megabytes'), { most: 2 }, 'MB'),
   ];

@@ -6,10 +6,10 @@ import { findProgram } from '../support/processes.js';
 // Before Node's pool starts, so that the bare derivations can use every core.
 process.env.UV_THREADPOOL_SIZE = String(2 * availableParallelism() + 2);
 const { proxy, guard, scale, memory, flood } = await import('./checks.mjs');
-const { migration } = await import('./migration.mjs');
+const { hashing, migration } = await import('./migration.mjs');
 const { stopServers } = await import('./rig.mjs');
 
-const PARTS = { proxy, guard, scale, memory, flood, migration };
+const PARTS = { proxy, guard, scale, memory, flood, hashing, migration };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const missing = findProgram('wrk') ? missingForOpenSearch() : 'wrk';
 if (missing || chosen.some((name) => !PARTS[name])) {
