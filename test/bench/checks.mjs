@@ -127,7 +127,7 @@ export async function memory() {
     {
       measure: 'The same, after a million different wrong keys',
       result: `${whole(after)} MB`,
-      target: 'under 400 MB, and within a tenth more',
+      target: 'under 400 MB throughout, and flat',
       isMet: peak < 400 && after < 1.1 * inUse,
       figures: `${whole(peak)} MB at most on the way`,
     },
