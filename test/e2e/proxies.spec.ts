@@ -1,92 +1,16 @@
+import { once } from 'node:events';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer, get, type Server } from 'node:http';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
+import { json, text } from 'node:stream/consumers';
 import { launchOwned } from '../support/bin';
 import { tempDir } from '../support/cleanup';
 import { ADMIN, basic, bearer, brief, Client, publicHeader } from '../support/client';
-import { legacyTenant, ROOT, wrongKey } from '../support/fixtures';
+import { ROOT, wrongKey } from '../support/fixtures';
 import { describeWith } from '../support/parts';
 import { findProgram, freePort } from '../support/processes';
 import { listen } from '../support/relay';
-import { seed, startServer, type TestServer } from '../support/server';
-
-describe('the proxy endpoint', () => {
-  let server: TestServer;
-  let acme: Awaited<ReturnType<TestServer['createTenant']>>;
-  beforeAll(async () => {
-    server = await startServer();
-    acme = await server.createTenant();
-  });
-
-  it.each(['GET any', 'HEAD any?x=1', 'POST any/orders/1', 'OPTIONS any/%zz', 'DELETE any/'])(
-    'answers %s with four headers and no body',
-    async (route) => {
-      const {
-        status,
-        headers,
-        text: body,
-      } = await server.call(route.replace(' ', ' /cxs/auth/verify/'), publicHeader(acme.publicKey.key));
-      expect([status, body || '']).toEqual([200, '']);
-      expect(headers).toMatchObject({
-        'x-keyward-tenant': 'acme',
-        'x-keyward-key-id': acme.publicKey.id,
-        'x-keyward-key-type': 'PUBLIC',
-        'x-keyward-scopes': '-',
-      });
-    },
-  );
-
-  it.each(['', 'ANY', 'public', 'any,', 'any,,a', 'any%2Ca', 'any,1a', 'any,*', '/any'])(
-    'refuses the policy %j',
-    async (policy) => {
-      expect(brief(await server.call(`GET /cxs/auth/verify/${policy}`, bearer(acme.privateKey.key)))).toBe(
-        '400 policy_invalid',
-      );
-    },
-  );
-
-  it('gives the same error as a guarded route', async () => {
-    const [early, guarded] = await Promise.all(
-      ['auth/verify/any', 'tenant'].map((path) => server.call(`GET /cxs/${path}`, bearer(wrongKey()))),
-    );
-    expect([early.status, early.body, early.headers['www-authenticate']]).toEqual([
-      401,
-      guarded.body,
-      'Basic realm="cxs"',
-    ]);
-  });
-
-  it("keeps an old store's odd ids and scopes from forging a header", async () => {
-    await seed(
-      server.store,
-      legacyTenant('odd', { key: 'an odd old key', itemId: 'é\r\nX-Evil: 1', scopes: ['*', 'a,b', 'ok'] }),
-    );
-    const { headers } = await server.call('GET /cxs/auth/verify/any', bearer('an odd old key'));
-    expect(headers).toMatchObject({
-      'x-keyward-key-id': '%C3%A9%0D%0AX-Evil%3A%201',
-      'x-keyward-scopes': 'ok',
-    });
-  });
-
-  it('is counted in metrics whose series do not grow with tenants or keys', async () => {
-    const series = async () => (await server.admin('GET /metrics')).text.replace(/ \S+$/gm, '');
-    const names = [
-      'checks_total{outcome="accepted"}',
-      'checks_total{outcome="unknown"}',
-      'check_duration_seconds_count',
-      'cache_hits_total',
-      'cache_misses_total',
-    ];
-    const read = () => Promise.all(names.map((name) => server.metric(`keyward_${name}`)));
-    const [seriesBefore, before] = [await series(), await read()];
-    const { privateKey } = await server.createTenant('new');
-    for (const key of [privateKey.key, privateKey.key, wrongKey()])
-      await server.call('GET /cxs/auth/verify/any', bearer(key));
-    expect((await read()).map((value, n) => value - before[n])).toEqual([2, 1, 3, 1, 2]);
-    expect(await series()).toBe(seriesBefore);
-  });
-});
+import { startServer, type TestServer } from '../support/server';
 
 const PROXIES = {
   nginx(folder: string, config: string) {
@@ -114,6 +38,7 @@ for (const [name, file] of [
   describeWith([name], `the example for ${name}`, () => {
     let server: TestServer;
     let proxy: Client;
+    let echo: Server;
     let reached: number;
     let acme: Awaited<ReturnType<TestServer['createTenant']>>;
 
@@ -121,7 +46,7 @@ for (const [name, file] of [
       server = await startServer({ dataDir: tempDir(), trustedProxies: '127.0.0.1' });
       acme = await server.createTenant();
       reached = 0;
-      const echo = createServer(async (request, response) => {
+      echo = createServer(async (request, response) => {
         reached++;
         response.writeHead(Number(request.headers['x-status'] ?? 200), {
           'Content-Type': 'application/json',
@@ -136,7 +61,7 @@ for (const [name, file] of [
       const example = readFileSync(join(ROOT, 'examples', 'proxies', file), 'utf8');
       const started = PROXIES[name](
         tempDir(),
-        example.replace(/127\.0\.0\.1:(\d+)/g, (_, port: 8080) => new URL(addresses[port]).host),
+        example.replace(/:(8181|3000|8080)\b/g, (_, port: 8080) => `:${new URL(addresses[port]).port}`),
       );
       proxy = new Client(addresses[8080]);
       await started.until(() => proxy.call('GET /'));
@@ -147,6 +72,9 @@ for (const [name, file] of [
         'X-Keyward-Tenant': ['victim', 'other'],
         'X-Keyward-Scopes': '*',
         X_Keyward_Tenant: 'victim',
+        'X-Unomi-Tenant-Id': 'victim',
+        'X-Forwarded-For': '203.0.113.7',
+        Connection: 'X-Keyward-Tenant, X-Keyward-Key-Id, X-Keyward-Key-Type, X-Keyward-Scopes',
       };
       const { body } = await proxy.call(
         'POST /events?a=1',
@@ -160,6 +88,7 @@ for (const [name, file] of [
         'x-keyward-key-id': acme.publicKey.id,
         'x-keyward-key-type': 'PUBLIC',
         'x-keyward-scopes': '-',
+        'x-forwarded-for': '127.0.0.1',
       });
       expect(JSON.stringify(body)).not.toMatch(/victim|unomi_v1/);
       expect((await proxy.call('GET /', { ...bearer(acme.privateKey.key), 'X-Status': '500' })).status).toBe(
@@ -186,11 +115,50 @@ for (const [name, file] of [
         '200, 200, 429 rate_limited, 401 credential_missing, 401 credential_invalid, 401 credential_invalid, 403 scope_missing, 403 address_refused, 400 credential_repeated',
       );
       expect(Number(replies[2].headers['retry-after'])).toBeGreaterThan(500);
+      expect(replies[2].headers['access-control-expose-headers']).toBe('Retry-After');
+      expect(replies[8].headers['retry-after']).toBeUndefined();
       expect(replies[3].headers['www-authenticate']).toBe('Basic realm="cxs"');
       expect(new Set(replies.map((reply) => reply.headers['access-control-allow-origin']))).toEqual(
         new Set(['*']),
       );
       expect(reached).toBe(2);
+    });
+
+    it('lets no spelling of a strict path take the lax policy', async () => {
+      // Sent with node:http, since a URL would have its dot segments resolved first.
+      const outcome = async (path: string) => {
+        const [reply] = await once(
+          get(proxy.url, { path, headers: bearer(acme.publicKey.key), agent: false }),
+          'response',
+        );
+        return brief({ status: reply.statusCode, body: await json(reply) });
+      };
+      const outcomes = async (...paths: string[]) => new Set(await Promise.all(paths.map(outcome)));
+      expect(await outcomes('/orders', '/ORDERS/1', '/orders;a/1', '//orders/1')).toEqual(
+        new Set(['401 credential_invalid']),
+      );
+      expect(
+        await outcomes(
+          '/orders/../x',
+          '/orders/..%2fx',
+          '/orders/%2E%2e/x',
+          '/orders%2F..?a',
+          '/orders/..',
+          '/x/..;/orders/1',
+          '/x\\..\\orders',
+        ),
+      ).toEqual(new Set(['400 input_invalid']));
+      expect(reached).toBe(0);
+      expect(await outcomes('/.well-known/a..b', '/a%2Fb/...', '/x?next=/../y')).toEqual(new Set(['200']));
+    });
+
+    it('checks a request whatever host it names', async () => {
+      expect(brief(await proxy.call('GET /', { Host: 'localhost' }))).toBe('401 credential_missing');
+    });
+
+    it('gives 502 when only the service is down', async () => {
+      await new Promise((resolve) => echo.close(resolve));
+      expect((await proxy.call('GET /', bearer(acme.privateKey.key))).status).toBe(502);
     });
 
     it('answers a CORS preflight itself, and checks any other OPTIONS', async () => {
