@@ -116,6 +116,7 @@ describe('credentials', () => {
 
   it("brake guesses at the administrator's password for each address, before comparing", async () => {
     const namesake = await server.createTenant('admin');
+    const refusalsBefore = await server.metric('keyward_administrator_refusals_total');
     expect(tally(await times(40, () => whose(ADMIN, 'GET /cxs/tenants')))).toEqual({ '200': 40 });
     expect(
       tally(
@@ -132,6 +133,7 @@ describe('credentials', () => {
     expect(await whose({ ...ADMIN, 'X-Forwarded-For': '203.0.113.7' }, 'GET /cxs/tenants')).toBe('200');
     expect(await whose(basic('admin', namesake.privateKey.key))).toBe('admin');
     server.clock.advance(60);
+    expect(await server.metric('keyward_administrator_refusals_total')).toBe(refusalsBefore + 31);
     expect(await whose(basic('admin', namesake.privateKey.key), 'GET /cxs/tenants')).toBe(REFUSED);
     expect(await whose(basic('Admin', PASSWORD), 'GET /cxs/tenants')).toBe(REFUSED);
     expect(await whose(ADMIN, 'GET /cxs/tenants')).toBe('200');

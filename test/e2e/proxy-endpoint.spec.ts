@@ -1,3 +1,6 @@
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
+import { ApiKeyAuthenticator } from '@keyward/services-common';
 import { bearer, brief, publicHeader } from '../support/client';
 import { legacyTenant, wrongKey } from '../support/fixtures';
 import { seed, startServer, type TestServer } from '../support/server';
@@ -60,6 +63,55 @@ describe('the proxy endpoint', () => {
     });
   });
 
+  /** Sends the requests in one write, so that they are answered together. Gives each reply's status and key type. */
+  async function together(requests: [policy: string, key: string][]) {
+    const socket = connect(Number(new URL(server.url).port), '127.0.0.1');
+    const heads = requests.map(
+      ([policy, key]) =>
+        `GET /cxs/auth/verify/${policy} HTTP/1.1\r\nHost: keyward\r\nAuthorization: Bearer ${key}\r\n`,
+    );
+    socket.write(`${heads.join('\r\n')}Connection: close\r\n\r\n`);
+    const replies = (await text(socket)).split('HTTP/1.1 ').slice(1);
+    return replies.map(
+      (reply) => `${reply.slice(0, 3)} ${/X-Keyward-(?:Key-Type|Error): (\w+)/.exec(reply)![1]}`,
+    );
+  }
+
+  it('gives each of many requests that come together its own answer', async () => {
+    const cases = [
+      ['any', acme.publicKey.key, '200 PUBLIC'],
+      ['private', acme.publicKey.key, '401 credential_invalid'],
+      ['private', acme.privateKey.key, '200 PRIVATE'],
+      ['any', wrongKey(), '401 credential_invalid'],
+      ['all', acme.privateKey.key, '400 policy_invalid'],
+    ];
+    const many = Array(40).fill(cases).flat();
+    expect(await together(many)).toEqual(many.map(([, , reply]) => reply));
+  });
+
+  it('fails only the request whose check fails', async () => {
+    const failing = jest
+      .spyOn(server.app.get(ApiKeyAuthenticator), 'check')
+      .mockImplementationOnce(() => {
+        throw new Error('at once');
+      })
+      .mockRejectedValueOnce(new Error('later'));
+    expect(await together(Array(3).fill(['any', acme.privateKey.key]))).toEqual([
+      '500 internal_error',
+      '500 internal_error',
+      '200 PRIVATE',
+    ]);
+    failing.mockRestore();
+  });
+
+  it('does not take a lone surrogate for the U+FFFD in a known key', async () => {
+    await seed(server.store, legacyTenant('mangled', { key: 'an old key with \ufffd in it' }));
+    const outcomeOf = async (key: string) =>
+      (await server.app.get(ApiKeyAuthenticator).check(key, undefined, {})).outcome;
+    expect(await outcomeOf('an old key with \ufffd in it')).toBe('accepted');
+    expect(await outcomeOf('an old key with \ud800 in it')).toBe('malformed');
+  });
+
   it('is counted in metrics whose series do not grow with tenants or keys', async () => {
     const series = async () => (await server.admin('GET /metrics')).text.replace(/ \S+$/gm, '');
     const names = [
@@ -68,13 +120,16 @@ describe('the proxy endpoint', () => {
       'check_duration_seconds_count',
       'cache_hits_total',
       'cache_misses_total',
+      'proxy_refusals_total{code="credential_invalid"}',
+      'proxy_refusals_total{code="credential_missing"}',
     ];
     const read = () => Promise.all(names.map((name) => server.metric(`keyward_${name}`)));
     const [seriesBefore, before] = [await series(), await read()];
     const { privateKey } = await server.createTenant('new');
     for (const key of [privateKey.key, privateKey.key, wrongKey()])
       await server.call('GET /cxs/auth/verify/any', bearer(key));
-    expect((await read()).map((value, n) => value - before[n])).toEqual([2, 1, 3, 1, 2]);
+    await server.call('GET /cxs/auth/verify/any');
+    expect((await read()).map((value, n) => value - before[n])).toEqual([2, 1, 3, 1, 2, 1, 1]);
     expect(await series()).toBe(seriesBefore);
   });
 });

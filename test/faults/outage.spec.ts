@@ -42,6 +42,7 @@ describeWith(['own nodes'], 'an outage of OpenSearch', () => {
           ['live', 'ready'].map(async (probe) => (await server.call(`GET /health/${probe}`)).status),
         );
       expect(await server.checkAll(cached)).toEqual([200, 200, 200]);
+      expect(await server.metric('keyward_store_down')).toBe(0);
 
       await begin();
       server.clock.advance(10);
@@ -61,6 +62,7 @@ describeWith(['own nodes'], 'an outage of OpenSearch', () => {
         '503 store_unavailable',
       ]);
       expect(await server.metric('keyward_store_errors_total')).toBeGreaterThan(0);
+      expect(await server.metric('keyward_store_down')).toBe(1);
       server.clock.advance(200);
       expect(await server.checkAll(cached)).toEqual([200, 200, 401]);
       server.clock.advance(91);

@@ -1,7 +1,23 @@
 import { Injectable } from '@nestjs/common';
 import { Counter, Gauge, Registry } from 'prom-client';
+import type { ErrorCode } from '@keyward/api';
 import { REFUSALS, type Verdict } from './checking/verdict';
 import { LatencyHistogram } from './latency.histogram';
+
+/** Listed so that each series exists before its first refusal. */
+const PROXY_CODES: ErrorCode[] = [
+  'policy_invalid',
+  'credential_missing',
+  'credential_repeated',
+  'credential_invalid',
+  'tenant_inactive',
+  'address_refused',
+  'scope_missing',
+  'rate_limited',
+  'server_busy',
+  'store_unavailable',
+  'internal_error',
+];
 
 /** Plain numbers on the request path, turned into Prometheus metrics when they are read. No label names a tenant. */
 @Injectable()
@@ -11,11 +27,13 @@ export class Metrics {
   cacheMisses = 0;
   derivations = 0;
   storeErrors = 0;
+  administratorRefusals = 0;
   slowQueueLength: () => number = () => 0;
+  isStoreDown: () => boolean = () => false;
 
-  private readonly checks = new Map<string, { total: number }>(
-    ['accepted', ...REFUSALS].map((outcome) => [outcome, { total: 0 }]),
-  );
+  private accepted = 0;
+  private readonly refused = new Map<string, number>(REFUSALS.map((outcome) => [outcome, 0]));
+  private readonly proxyRefusals = new Map<string, number>(PROXY_CODES.map((code) => [code, 0]));
   private readonly latency = new LatencyHistogram(
     'keyward_check_duration_seconds',
     'Time to check a key.',
@@ -23,8 +41,6 @@ export class Metrics {
   );
 
   constructor() {
-    const { checks } = this;
-    const registers = [this.registry];
     this.expose(
       'keyward_pbkdf2_derivations_total',
       'PBKDF2 derivations, to hash or to verify.',
@@ -39,20 +55,36 @@ export class Metrics {
       () => this.slowQueueLength(),
       Gauge,
     );
-    new Counter({
-      name: 'keyward_checks_total',
-      help: 'Key checks, by outcome.',
-      labelNames: ['outcome'],
-      registers,
-      collect() {
-        this.reset();
-        for (const [outcome, { total }] of checks) this.inc({ outcome }, total);
-      },
-    });
+    this.expose(
+      'keyward_store_down',
+      '1 while cached keys stand in for a store that does not answer.',
+      () => Number(this.isStoreDown()),
+      Gauge,
+    );
+    this.expose(
+      'keyward_administrator_refusals_total',
+      'Logins as the administrator that were wrong or throttled.',
+      () => this.administratorRefusals,
+    );
+    this.exposeBy('outcome', 'keyward_checks_total', 'Key checks, by outcome.', () => [
+      ['accepted', this.accepted],
+      ...this.refused,
+    ]);
+    this.exposeBy(
+      'code',
+      'keyward_proxy_refusals_total',
+      "The proxy endpoint's refusals, by error code.",
+      () => this.proxyRefusals,
+    );
+  }
+
+  countProxyRefusal(code: ErrorCode): void {
+    increment(this.proxyRefusals, code);
   }
 
   countCheck({ outcome }: Verdict, milliseconds: number): void {
-    this.checks.get(outcome)!.total++;
+    if (outcome === 'accepted') this.accepted++;
+    else increment(this.refused, outcome);
     this.latency.observe(milliseconds / 1000);
   }
 
@@ -72,4 +104,21 @@ export class Metrics {
       },
     });
   }
+
+  private exposeBy(label: string, name: string, help: string, read: () => Iterable<[string, number]>): void {
+    new Counter({
+      name,
+      help,
+      labelNames: [label],
+      registers: [this.registry],
+      collect() {
+        this.reset();
+        for (const [value, total] of read()) this.inc({ [label]: value }, total);
+      },
+    });
+  }
+}
+
+function increment(counts: Map<string, number>, name: string): void {
+  counts.set(name, (counts.get(name) ?? 0) + 1);
 }

@@ -5,7 +5,7 @@ import { TenantRepository } from '@keyward/services-common';
 import { ApiException, errorHeaders } from '../errors/error.reply';
 import { type Access, accessOf, type KeyAccess } from './access.decorator';
 import { type Grant, grantOf, isGraphQl, namedTenant, recordGrant, requestOf } from './grant';
-import { type Decision, RequestAuthenticator, then } from './request.authenticator';
+import { type Decision, isRefusal, RequestAuthenticator, then } from './request.authenticator';
 
 const UNDECLARED = new KeywardError(
   'access_undeclared',
@@ -39,9 +39,7 @@ export class ApiKeyGuard implements CanActivate {
       );
     }
     return then(this.requests.checkKey(request, access), (decision) =>
-      decision instanceof KeywardError
-        ? refuse(context, decision)
-        : recordGrant(context, { identity: decision }),
+      isRefusal(decision) ? refuse(context, decision) : recordGrant(context, { identity: decision }),
     );
   }
 

@@ -28,7 +28,7 @@ export function readCredentials(rawHeaders: readonly string[]): Credentials | Ke
   let publicKey: string | undefined;
   for (let position = 0; position < rawHeaders.length; position += 2) {
     const name = rawHeaders[position]!;
-    if (name.length === 13 && name.toLowerCase() === 'authorization') {
+    if (name.length === 13 && (name === 'Authorization' || name.toLowerCase() === 'authorization')) {
       if (authorization !== undefined) return REPEATED;
       authorization = rawHeaders[position + 1];
     } else if (name.length === 15 && name.toLowerCase() === 'x-unomi-api-key') {

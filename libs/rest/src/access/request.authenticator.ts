@@ -23,6 +23,13 @@ const MISSING = new KeywardError(
   'No credential for this call came with it. Send one in Authorization, or a public key in X-Unomi-Api-Key where public keys are allowed.',
 );
 
+/** A library's exports are getters, and a call of one on each request shows in the throughput. */
+const Refusal = KeywardError;
+
+export function isRefusal(value: object): value is KeywardError {
+  return value instanceof Refusal;
+}
+
 /** Goes on at once where there is nothing to wait for. */
 export function then<Value, Result>(
   value: Value | Promise<Value>,
@@ -64,7 +71,7 @@ export class RequestAuthenticator {
   /** A valid public key wins where public keys are allowed, and is ignored elsewhere. */
   checkKey(request: IncomingMessage, policy: Policy): Decision | Promise<Decision> {
     const credentials = readCredentials(request.rawHeaders);
-    if (credentials instanceof KeywardError) return credentials;
+    if (isRefusal(credentials)) return credentials;
     const { authorization, publicKey } = credentials;
     if (publicKey === undefined || policy.privateOnly) {
       if (authorization !== undefined) return this.checkAuthorization(request, authorization, policy);

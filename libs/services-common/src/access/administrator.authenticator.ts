@@ -1,8 +1,17 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { ApiKeyHashService, Clock, credentialInvalid, type Fingerprint, Settings, Store } from '@keyward/api';
+import {
+  ApiKeyHashService,
+  Clock,
+  credentialInvalid,
+  type Fingerprint,
+  hasCode,
+  Settings,
+  Store,
+} from '@keyward/api';
 import { BOUNDS } from '../bounds';
 import { KeyMint } from '../keys/key.mint';
+import { Metrics } from '../metrics';
 import { GuessingBrake } from './guessing.brake';
 
 const RECORD = 'administrator';
@@ -28,6 +37,7 @@ export class AdministratorAuthenticator {
     @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
     @Inject(Clock) private readonly clock: Clock,
     private readonly mint: KeyMint,
+    private readonly metrics: Metrics,
   ) {
     this.brake = new GuessingBrake(clock);
     this.configuredDigest = settings.adminPassword && hashes.digest(settings.adminPassword);
@@ -40,16 +50,13 @@ export class AdministratorAuthenticator {
   /** @throws KeywardError unless these are the administrator's name and password */
   async check(user: string, password: string, address: string | undefined): Promise<void> {
     if (user !== this.name) throw credentialInvalid();
-    const stored = this.configuredDigest ? undefined : await this.storedPassword();
-    const expected = this.configuredDigest ?? (stored && this.digestOf(stored));
-    const digest = this.hashes.digest(password);
-    if (stored && expected === undefined) {
-      if (await this.prove(password, digest, stored.hash, address)) return;
-      throw credentialInvalid();
+    try {
+      await this.checkPassword(password, address);
+    } catch (error) {
+      if (hasCode(error, 'credential_invalid') || hasCode(error, 'too_many_attempts'))
+        this.metrics.administratorRefusals++;
+      throw error;
     }
-    const refund = this.brake.spend(address);
-    if (!expected || !timingSafeEqual(Buffer.from(digest), Buffer.from(expected))) throw credentialInvalid();
-    refund();
   }
 
   /** Generates a password where there is none yet. Only the call that stored it gets it. */
@@ -63,6 +70,19 @@ export class AdministratorAuthenticator {
       const password = await this.generate((await this.store.records.get(RECORD))?.revision);
       if (password) return password;
     }
+  }
+
+  private async checkPassword(password: string, address: string | undefined): Promise<void> {
+    const stored = this.configuredDigest ? undefined : await this.storedPassword();
+    const expected = this.configuredDigest ?? (stored && this.digestOf(stored));
+    const digest = this.hashes.digest(password);
+    if (stored && expected === undefined) {
+      if (await this.prove(password, digest, stored.hash, address)) return;
+      throw credentialInvalid();
+    }
+    const refund = this.brake.spend(address);
+    if (!expected || !timingSafeEqual(Buffer.from(digest), Buffer.from(expected))) throw credentialInvalid();
+    refund();
   }
 
   private async generate(revision: string | undefined): Promise<string | undefined> {

@@ -9,7 +9,9 @@ import { type CachedTenant, holds } from './cached-tenant.factory';
 import { HolderFinder } from './holder.finder';
 import { isSilence, type Lease, LeaseKeeper } from './lease.keeper';
 import type { Probe } from './slow.path';
-import { TenantCache } from './tenant.cache';
+import { TenantCache, type TenantSlot } from './tenant.cache';
+
+const { presentedKeyLength } = LIMITS;
 
 /** A key that the store was found to hold. */
 interface KnownKey {
@@ -18,6 +20,7 @@ interface KnownKey {
   /** On the finding that no other tenant holds it. Absent while every caller has named the tenant. */
   readonly lease: Lease | undefined;
   isRenewing: boolean;
+  slot: TenantSlot | undefined;
 }
 
 export interface LabelledProbe extends Probe {
@@ -46,7 +49,7 @@ export class KeyLocator {
   /** Undefined for text that cannot be a key. */
   probe(key: string, tenantId: string | undefined, address: Probe['address']): LabelledProbe | undefined {
     // A lone surrogate is hashed as U+FFFD, so it could share a known key's label.
-    if (key.length > LIMITS.presentedKeyLength || !key.isWellFormed()) return undefined;
+    if (key.length > presentedKeyLength || !key.isWellFormed()) return undefined;
     const label = hash('sha256', key, 'binary');
     const known = this.known.peek(label);
     if (!known && !couldBeKey(key)) return undefined;
@@ -55,10 +58,14 @@ export class KeyLocator {
 
   /** `at` is the clock's `elapsed()`, just read. */
   fromMemory(probe: LabelledProbe, at: number): CachedTenant | undefined {
+    const { known, digest } = probe;
     const tenantId = probe.tenantId ?? this.leasedHolder(probe, at);
-    const tenant = tenantId === undefined ? undefined : this.cache.leased(tenantId, at);
-    if (!tenant || !holds(tenant, probe.digest)) return undefined;
-    if (!probe.known) this.remember(probe, tenant, undefined);
+    if (tenantId === undefined) return undefined;
+    const isOwn = known?.tenantId === tenantId;
+    if (isOwn && !known.slot?.tenant) known.slot = this.cache.slotOf(tenantId);
+    const tenant = this.cache.leased(isOwn ? known.slot : this.cache.slotOf(tenantId), at);
+    if (!tenant || !holds(tenant, digest)) return undefined;
+    if (!known) this.remember(probe, tenant, undefined);
     return tenant;
   }
 
@@ -124,6 +131,6 @@ export class KeyLocator {
   private remember(probe: LabelledProbe, tenant: CachedTenant, lease: Lease | undefined): void {
     // The tenant's copy of the digest, so that memory holds it once.
     const digest = tenant.keys.find((key) => key.digest === probe.digest)?.digest ?? probe.digest;
-    this.known.set(probe.label, { digest, tenantId: tenant.id, lease, isRenewing: false });
+    this.known.set(probe.label, { digest, tenantId: tenant.id, lease, isRenewing: false, slot: undefined });
   }
 }

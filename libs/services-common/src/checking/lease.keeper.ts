@@ -1,5 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Clock, explain, hasCode, Log, Settings, Store } from '@keyward/api';
+import { Metrics } from '../metrics';
 
 /** A stretch of time in which no tenant changed. */
 interface Calm {
@@ -31,7 +32,9 @@ export class LeaseKeeper {
     @Inject(Clock) private readonly clock: Clock,
     @Inject(Log) private readonly log: Log,
     @Inject(Settings) settings: Settings,
+    metrics: Metrics,
   ) {
+    metrics.isStoreDown = () => this.isOutage;
     this.maxStaleMs = settings.maxStaleSeconds * 1000;
   }
 

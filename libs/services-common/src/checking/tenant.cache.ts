@@ -8,6 +8,11 @@ import { isSilence, type Lease, LeaseKeeper } from './lease.keeper';
 
 type Answer = CachedTenant | undefined;
 
+/** A tenant's place in the cache. Whoever keeps it finds the current copy with no look-up, or nothing once it is dropped. */
+export interface TenantSlot {
+  tenant: Answer;
+}
+
 interface Read {
   ids: Set<string>;
   /** What became of some of those tenants while this read was away: a later read's answer, or a write. */
@@ -20,9 +25,10 @@ const MOST_REREADS = 10;
 /** A bounded, leased cache of tenants. Misses and renewals queue apart, so wrong keys cannot starve right ones. */
 @Injectable()
 export class TenantCache {
-  private readonly tenants = new LRUCache<string, CachedTenant>({
+  private readonly slots = new LRUCache<string, TenantSlot>({
     maxSize: BOUNDS.cachedKeys,
-    sizeCalculation: (tenant) => Math.max(2, tenant.keys.length),
+    sizeCalculation: ({ tenant }) => Math.max(2, tenant!.keys.length),
+    dispose: (slot) => (slot.tenant = undefined),
   });
   private readonly misses = new Batcher<string, Answer>(BOUNDS.misses, (ids) => this.readAll(ids));
   private readonly renewals = new Batcher<string, Answer>(BOUNDS.renewals, (ids) => this.readAll(ids));
@@ -35,9 +41,13 @@ export class TenantCache {
     private readonly factory: CachedTenantFactory,
   ) {}
 
+  slotOf(id: string): TenantSlot | undefined {
+    return this.slots.get(id);
+  }
+
   /** The tenant, if the cache may answer for it right now. */
-  leased(id: string, at?: number): Answer {
-    const tenant = this.tenants.get(id);
+  leased(slot: TenantSlot | undefined, at?: number): Answer {
+    const tenant = slot?.tenant;
     if (!tenant) return undefined;
     const age = this.leases.age(tenant.lease, at);
     if (age < BOUNDS.tenantLease.renewAfterMs) return tenant;
@@ -45,22 +55,22 @@ export class TenantCache {
       return undefined;
     if (!tenant.isRenewing) {
       tenant.isRenewing = true;
-      this.renewals.load(id, id).catch(() => (tenant.isRenewing = false));
+      this.renewals.load(tenant.id, tenant.id).catch(() => (tenant.isRenewing = false));
     }
     return tenant;
   }
 
   /** The tenant however old it is, as a hint and never for a decision. */
   remembered(id: string): Answer {
-    return this.tenants.peek(id);
+    return this.slots.peek(id)?.tenant;
   }
 
   /** The tenant under a lease, or as it last was if the store is down and that is not too long ago. */
   async current(id: string): Promise<Answer> {
     try {
-      return this.leased(id) ?? (await this.renewals.load(id, id));
+      return this.leased(this.slotOf(id)) ?? (await this.renewals.load(id, id));
     } catch (error) {
-      const stale = this.tenants.peek(id);
+      const stale = this.remembered(id);
       if (stale && isSilence(error) && this.leases.isTolerable(this.leases.age(stale.lease))) return stale;
       throw error;
     }
@@ -84,7 +94,7 @@ export class TenantCache {
   /** Takes this node's own write into account. With no `source` the tenant is gone, or its state is in doubt. */
   noteWrite(id: string, source: object | null, lease: Lease): void {
     for (const read of this.readsUnderWay) if (read.ids.has(id)) read.overtaken.set(id, WRITTEN);
-    if (this.tenants.has(id)) this.keep(id, source, lease);
+    if (this.slots.has(id)) this.keep(id, source, lease);
   }
 
   private async readInto(answers: Map<string, Answer>, ids: string[]): Promise<void> {
@@ -108,9 +118,10 @@ export class TenantCache {
   }
 
   private keep(id: string, source: unknown, lease: Lease): Answer {
-    const tenant = source ? this.factory.build(id, source, lease, this.tenants.peek(id)) : undefined;
-    if (tenant) this.tenants.set(id, tenant);
-    else this.tenants.delete(id);
+    const tenant = source ? this.factory.build(id, source, lease, this.remembered(id)) : undefined;
+    // A new slot each time empties the old one, so that nobody is left with an older copy.
+    if (tenant) this.slots.set(id, { tenant });
+    else this.slots.delete(id);
     return tenant;
   }
 }
