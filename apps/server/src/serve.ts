@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { collectDefaultMetrics } from 'prom-client';
 import { type Settings, Store } from '@keyward/api';
 import { AdministratorAuthenticator, Metrics } from '@keyward/services-common';
@@ -6,9 +7,11 @@ import { KeywardServer } from './server';
 import { passwordNotice, welcome } from './welcome';
 
 const ADVISED_PASSWORD_LENGTH = 12;
+const HEAP_GROWTH_PERCENT = 30;
 
 /** Runs the server until SIGINT or SIGTERM. Words for people go to standard output, and the log to standard error. */
 export async function serve(settings: Settings): Promise<void> {
+  limitHeapGrowth();
   const log = createLog(settings.logLevel);
   const server = await KeywardServer.create(settings, log);
   const { app } = server;
@@ -31,4 +34,10 @@ export async function serve(settings: Settings): Promise<void> {
   } finally {
     await server.close();
   }
+}
+
+/** Left alone, V8 lets garbage grow to three times the live heap, most of which is the cache. */
+function limitHeapGrowth(): void {
+  const isChosen = process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag));
+  if (!isChosen) setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
 }

@@ -20,7 +20,7 @@ interface Waiter<Item, Result> {
  * answer is no older than itself.
  */
 export class Batcher<Item, Result> {
-  private readonly waiting = new Map<string, Waiter<Item, Result>>();
+  private waiting = new Map<string, Waiter<Item, Result>>();
   private running = 0;
   private scheduled = false;
 
@@ -61,6 +61,9 @@ export class Batcher<Item, Result> {
       if (waiter.since < tooOld) waiter.reject(serverBusy());
       else if (batch.push(waiter) === this.bounds.size) break;
     }
+    // V8 links each table that a Map has outgrown to the next. Once one is in the old heap, it would drag every
+    // later waiter there too, and a flood of wrong keys would pile up until a full collection.
+    if (this.waiting.size === 0) this.waiting = new Map();
     return batch;
   }
 
