@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
+import { sleep } from '../support/processes.js';
 import { inBlocks, interleave, load, median, ratioRow, whole } from './load.mjs';
-import { here, metric, note, scratch, seededStore, startServer, STORES } from './rig.mjs';
+import { asAdministrator, here, metric, note, scratch, seededStore, startServer, STORES } from './rig.mjs';
 
 const PEER_SETUPS = ['memory database', 'Map storage', 'Map storage, deferred updates'];
 
@@ -28,35 +29,64 @@ async function fastestPeer() {
   return { ...peers[setup], setup };
 }
 
+async function quickChecks({ server }) {
+  const upTo = (seconds) => metric(server, `keyward_check_duration_seconds_bucket{le="${seconds}"}`);
+  const all = await upTo('+Inf');
+  return {
+    measure: 'Its checks that took 10 µs or less',
+    result: `${((100 * (await upTo(0.00001))) / all).toFixed(1)}%`,
+    target: 'none',
+    figures: `of ${whole(all)}`,
+  };
+}
+
 export async function proxy() {
   const peer = await fastestPeer();
   const { thousandKeys: keys } = await seededStore('SQLite', 1000);
+  const ours = {
+    SQLite: await keywardWith('SQLite', 1000),
+    OpenSearch: await keywardWith('OpenSearch', 1000),
+  };
   const rates = await interleave(
     {
-      SQLite: await keywardWith('SQLite', 1000),
+      SQLite: ours.SQLite,
       bare: { server: await startServer([here('servers/bare.mjs')]), keys },
-      OpenSearch: await keywardWith('OpenSearch', 1000),
+      OpenSearch: ours.OpenSearch,
+      gathering: { server: await startServer([here('servers/gathering.mjs')]), keys },
       peer,
       // Few connections, so that little work is left unfinished when a run ends.
       pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
     },
     { rounds: 11 },
   );
+  const quick = { SQLite: await quickChecks(ours.SQLite), OpenSearch: await quickChecks(ours.OpenSearch) };
   return STORES.flatMap((kind) => [
     ratioRow(`Proxy endpoint on ${kind}, against bare \`node:http\``, rates[kind], rates.bare, {
       least: 0.7,
     }),
+    ratioRow(
+      'The same, against a bare server that gathers its replies too',
+      rates[kind],
+      rates.gathering,
+      {},
+    ),
     ratioRow(`The same, against better-auth (${peer.setup})`, rates[kind], rates.peer, { least: 5 }),
     ratioRow('The same, against one PBKDF2 for each request', rates[kind], rates.pbkdf2, { least: 1000 }),
+    quick[kind],
   ]);
 }
 
 export async function guard() {
   const { env, thousandKeys: keys } = await seededStore('SQLite', 1000);
-  const server = await startServer([here('servers/nest-host.cjs')], env);
   const paths = ['/open1', '/guarded1', '/guarded2', '/open2'];
-  await inBlocks(server, keys, paths, 60);
-  const rounds = await inBlocks(server, keys, paths, 60);
+  const rounds = [];
+  // Each process compiles the routes a little differently, by about as much as the guard costs.
+  for (let run = 0; run < 3; run++) {
+    const server = await startServer([here('servers/nest-host.cjs')], env);
+    await inBlocks(server, keys, paths, 45);
+    rounds.push(...(await inBlocks(server, keys, paths, 60)));
+    await server.stop();
+  }
   const together = (one, other) => 2 / (1 / one + 1 / other);
   const guarded = rounds.map(([, first, second]) => together(first, second));
   const open = rounds.map(([first, , , second]) => together(first, second));
@@ -75,6 +105,17 @@ async function startupTimes(kind) {
   return [times[100_000], times[1000]];
 }
 
+/** Any change ends the leases' renewal as one, so that each tenant in use must be read again. */
+async function loadAmidChanges(target, seconds) {
+  const rate = load(target, seconds);
+  for (const end = Date.now() + seconds * 1000; Date.now() < end;)
+    await Promise.all([
+      asAdministrator(target.server, 'PUT', '/cxs/tenants/t000001', { name: `at ${Date.now()}` }),
+      sleep(500),
+    ]);
+  return rate;
+}
+
 export async function scale() {
   const rows = [];
   for (const kind of STORES) {
@@ -85,7 +126,10 @@ export async function scale() {
       allInUse: await keywardWith(kind, 100_000, 'allKeys'),
     };
     const rates = await interleave(targets, { rounds: 9 });
-    await Promise.all(Object.values(targets).map(({ server }) => server.stop()));
+    await targets.large.server.stop();
+    const { small, allInUse } = targets;
+    const changing = await interleave({ small, allInUse }, { rounds: 3, measure: loadAmidChanges });
+    await Promise.all([small.server.stop(), allInUse.server.stop()]);
     rows.push(
       ratioRow(
         `100,000 tenants against 1,000, with 1,000 keys in use, on ${kind}`,
@@ -97,13 +141,20 @@ export async function scale() {
       ratioRow(`100,000 keys in use against 1,000, on ${kind}`, rates.allInUse, rates.small, {
         least: kind === 'SQLite' && 0.5,
       }),
+      ratioRow('The same, while a tenant changes twice a second', changing.allInUse, changing.small, {}),
     );
   }
   return rows;
 }
 
 export async function memory() {
-  const valid = await keywardWith('SQLite', 100_000, 'allKeys');
+  const rows = [];
+  for (const kind of STORES) rows.push(...(await memoryOn(kind)));
+  return rows;
+}
+
+async function memoryOn(kind) {
+  const valid = await keywardWith(kind, 100_000, 'allKeys');
   const { server } = valid;
   const megabytes = async () => (await metric(server, 'process_resident_memory_bytes')) / 1e6;
   while (!(valid.sent >= 300_000)) await load(valid, 2);
@@ -114,22 +165,23 @@ export async function memory() {
     samples.push(await megabytes())
   )
     await load(wrong, 3);
+  await server.stop();
   note(`resident MB: ${samples.map(whole).join(' ')}`);
   const [inUse, peak, after] = [samples[0], Math.max(...samples), samples.at(-1)];
   return [
     {
-      measure: 'Memory with 100,000 tenants, all in use, on SQLite',
+      measure: `Memory with 100,000 tenants, all in use, on ${kind}`,
       result: `${whole(inUse)} MB`,
       target: 'under 400 MB',
       isMet: inUse < 400,
       figures: 'resident',
     },
     {
-      measure: 'The same, after a million different wrong keys',
-      result: `${whole(after)} MB`,
-      target: 'under 400 MB throughout, and flat',
+      measure: 'The same, at most, over a million different wrong keys',
+      result: `${whole(peak)} MB`,
+      target: 'under 400 MB, and flat',
       isMet: peak < 400 && after < 1.1 * inUse,
-      figures: `${whole(peak)} MB at most on the way`,
+      figures: `${whole(after)} MB at the end`,
     },
   ];
 }

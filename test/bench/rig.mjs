@@ -51,12 +51,16 @@ export async function startServer(args, env) {
   return Object.assign(started, { url, startupMs: (await listening) - startedAt });
 }
 
-export async function metric({ url }, name) {
-  const reply = await fetch(`${url}/metrics`, {
-    headers: { Authorization: `Basic ${btoa(`admin:${PASSWORD}`)}` },
-  });
+export async function asAdministrator({ url }, method, path, body) {
+  const headers = { Authorization: `Basic ${btoa(`admin:${PASSWORD}`)}`, 'Content-Type': 'application/json' };
+  const reply = await fetch(url + path, { method, headers, body: JSON.stringify(body) });
+  if (!reply.ok) throw new Error(`${method} ${path}: ${await reply.text()}`);
+  return reply.text();
+}
+
+export async function metric(server, name) {
   return Number(
-    (await reply.text())
+    (await asAdministrator(server, 'GET', '/metrics'))
       .split('\n')
       .find((line) => line.startsWith(`${name} `))
       .slice(name.length),

@@ -7,7 +7,7 @@ import { findProgram } from '../support/processes.js';
 process.env.UV_THREADPOOL_SIZE = String(2 * availableParallelism() + 2);
 const { proxy, guard, scale, memory, flood } = await import('./checks.mjs');
 const { hashing, migration } = await import('./migration.mjs');
-const { stopServers } = await import('./rig.mjs');
+const { note, stopServers } = await import('./rig.mjs');
 
 const PARTS = { proxy, guard, scale, memory, flood, hashing, migration };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
@@ -22,7 +22,9 @@ if (missing || chosen.some((name) => !PARTS[name])) {
 const rows = [];
 for (const name of chosen) {
   console.error(`Measuring: ${name}`);
-  rows.push(...(await PARTS[name]()));
+  const measured = await PARTS[name]();
+  for (const { measure, result } of measured) note(`${measure}: ${result}`);
+  rows.push(...measured);
   await stopServers();
 }
 

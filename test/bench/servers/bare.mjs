@@ -1,3 +1,3 @@
-import { serve } from './reply.mjs';
+import { listen, reply } from './reply.mjs';
 
-serve();
+listen((_request, response) => reply(response, true));

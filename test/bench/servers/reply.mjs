@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 
 /** The reply of Keyward's proxy endpoint. */
-function reply(response, isValid) {
+export function reply(response, isValid) {
   response.writeHead(isValid ? 200 : 401, {
     'X-Keyward-Tenant': 't000001',
     'X-Keyward-Key-Id': '7c9e6679-7425-40de-944b-e07fc1f90ae7',
@@ -13,11 +13,11 @@ function reply(response, isValid) {
   response.end();
 }
 
-/** With no `check`, it does not even look at the request. */
 export function serve(check) {
-  const listener = check
-    ? async (request, response) => reply(response, await check(request.headers.authorization.slice(7)))
-    : (_request, response) => reply(response, true);
+  listen(async (request, response) => reply(response, await check(request.headers.authorization.slice(7))));
+}
+
+export function listen(listener) {
   const server = createServer(listener).listen(0, '127.0.0.1', () =>
     console.log(`listening on http://127.0.0.1:${server.address().port}`),
   );
