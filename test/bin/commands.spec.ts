@@ -47,6 +47,8 @@ describeOnEachStore('the command line, beside a running server', (newStore) => {
     const options = newStore();
     const server = await startServer(options);
     const { privateKey } = await server.createTenant();
+    const wrong = await keyward(options, 'keys create acme --type private --allowed-ips x --rate-limit 0/60');
+    expect(wrong.stderr).toMatch(/^keyward: --allowed-ips.*\. --rate-limit/m);
     const limits = '--scopes a,b --allowed-ips 127.0.0.1 --rate-limit 100/60 --validity-days 2';
     const created = (
       await keyward(options, `keys create acme --type private --name ci ${limits} --json`)

@@ -16,7 +16,8 @@ const TYPED_AS: Record<string, string> = {
   allowedIPs: '--allowed-ips',
   rateLimit: '--rate-limit',
 };
-const API_FIELD = new RegExp(`^(?:${Object.keys(TYPED_AS).join('|')})`);
+/** An error has a sentence for each wrong field, which starts with its name. */
+const API_FIELD = new RegExp(`(?<=^|\\. )(?:${Object.keys(TYPED_AS).join('|')})`, 'g');
 
 /** Says what went wrong, and gives the exit code: 1 for a failure and 2 for wrong usage. */
 export function exitCodeFor(error: unknown): number {

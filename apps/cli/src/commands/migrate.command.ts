@@ -96,7 +96,7 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
   /** With a mistyped prefix the store is a new, empty one, and that must not pass for a finished migration. */
   private async plan(app: Workspace['app'], tenantId: string | undefined): Promise<StepStatus[]> {
     const steps = await app.get(MigrationRunner).plan(this.kind, tenantId);
-    if (tenantId === undefined && steps.some(({ id, due }) => id === INITIALIZE && due)) {
+    if (tenantId === undefined && isDue(steps, INITIALIZE)) {
       const { location } = await app.get<Store>(Store).maintenance.describe();
       this.terminal.warn(
         `There is no tenant in ${location}. If you expected Unomi's, check KEYWARD_OPENSEARCH_URL and KEYWARD_INDEX_PREFIX.`,
@@ -112,7 +112,7 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
       const findings = (await app.get(StoreScanner).scan()).findings.filter(
         ({ kind }) => kind !== 'plaintext',
       );
-      if (adopts(steps)) terminal.warn(ADOPTION_NOTICE);
+      if (isDue(steps, ADOPT)) terminal.warn(ADOPTION_NOTICE);
       terminal.result({ dryRun: true, steps, findings }, () => {
         printPlan(terminal, steps);
         printFindings(terminal, findings, false);
@@ -126,7 +126,7 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
     return this.open('write', async ({ app, caller }) => {
       const runner = app.get(MigrationRunner);
       const plan = await this.plan(app, tenantId);
-      if (adopts(plan)) await this.askToAdopt(yes);
+      if (isDue(plan, ADOPT)) await this.askToAdopt(yes);
 
       let initial: InitialKeys | undefined;
       const onInitialKeys = (keys: InitialKeys): void => {
@@ -167,8 +167,8 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
   }
 }
 
-function adopts(plan: StepStatus[]): boolean {
-  return plan.some(({ id, due }) => id === ADOPT && due);
+function isDue(plan: StepStatus[], step: string): boolean {
+  return plan.some(({ id, due }) => id === step && due);
 }
 
 @SubCommand({
