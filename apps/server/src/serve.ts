@@ -1,17 +1,16 @@
-import { setFlagsFromString } from 'node:v8';
 import { collectDefaultMetrics } from 'prom-client';
 import { type Settings, Store } from '@keyward/api';
 import { AdministratorAuthenticator, Metrics } from '@keyward/services-common';
 import { createLog } from './logging';
 import { KeywardServer } from './server';
+import { tuneV8 } from './v8.tuning';
 import { passwordNotice, welcome } from './welcome';
 
 const ADVISED_PASSWORD_LENGTH = 12;
-const HEAP_GROWTH_PERCENT = 30;
 
 /** Runs the server until SIGINT or SIGTERM. Words for people go to standard output, and the log to standard error. */
 export async function serve(settings: Settings): Promise<void> {
-  limitHeapGrowth();
+  tuneV8();
   const log = createLog(settings.logLevel);
   const server = await KeywardServer.create(settings, log);
   const { app } = server;
@@ -34,10 +33,4 @@ export async function serve(settings: Settings): Promise<void> {
   } finally {
     await server.close();
   }
-}
-
-/** Left alone, V8 lets garbage grow to three times the live heap, most of which is the cache. */
-function limitHeapGrowth(): void {
-  const isChosen = process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag));
-  if (!isChosen) setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
 }

@@ -1,4 +1,8 @@
+import { executionAsyncResource } from 'node:async_hooks';
 import { createServer } from 'node:http';
+
+// As in Keyward's v8.tuning.ts, so that no server that it is compared with falls onto V8's slow path either.
+process.nextTick(() => (globalThis.keptAlive = executionAsyncResource()));
 
 /** The reply of Keyward's proxy endpoint. */
 export function reply(response, isValid) {

@@ -1,0 +1,16 @@
+import { executionAsyncResource } from 'node:async_hooks';
+import { setFlagsFromString } from 'node:v8';
+
+const HEAP_GROWTH_PERCENT = 30;
+const keptAlive: object[] = [];
+
+/** For a process that is Keyward's own. The module leaves its host's process alone. */
+export function tuneV8(): void {
+  // Left alone, V8 lets garbage grow to three times the live heap, most of which is the cache.
+  const isChosen = process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag));
+  if (!isChosen) setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
+
+  // If a full collection finds none of nextTick's records alive, V8 forgets their shape, and from then on builds
+  // each on its slow path. Node makes several for each request, so that would cost a fifth of the throughput.
+  process.nextTick(() => keptAlive.push(executionAsyncResource()));
+}
