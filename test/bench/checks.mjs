@@ -79,18 +79,24 @@ export async function proxy() {
 export async function guard() {
   const { env, thousandKeys: keys } = await seededStore('SQLite', 1000);
   const paths = ['/open1', '/guarded1', '/guarded2', '/open2'];
-  const rounds = [];
+  const [loaded, alone] = [[], []];
   // Each process compiles the routes a little differently, by about as much as the guard costs.
   for (let run = 0; run < 3; run++) {
     const server = await startServer([here('servers/nest-host.cjs')], env);
-    await inBlocks(server, keys, paths, 45);
-    rounds.push(...(await inBlocks(server, keys, paths, 60)));
+    await inBlocks(server, keys, paths, 30);
+    loaded.push(...(await inBlocks(server, keys, paths, 30)));
+    alone.push(...(await inBlocks(server, keys, paths, 20, 1)));
     await server.stop();
   }
   const together = (one, other) => 2 / (1 / one + 1 / other);
-  const guarded = rounds.map(([, first, second]) => together(first, second));
-  const open = rounds.map(([first, , , second]) => together(first, second));
-  return [ratioRow('A guarded Nest route, against its unguarded twin', guarded, open, { least: 0.95 })];
+  const twins = (rounds) => [
+    rounds.map(([, first, second]) => together(first, second)),
+    rounds.map(([first, , , second]) => together(first, second)),
+  ];
+  return [
+    ratioRow('A guarded Nest route, against its unguarded twin', ...twins(loaded), { least: 0.95 }),
+    ratioRow('The same, on one connection', ...twins(alone), {}),
+  ];
 }
 
 async function startupTimes(kind) {

@@ -26,10 +26,10 @@ export async function load(target, seconds) {
 }
 
 /** Loads several routes of one server in short blocks, in turn. Gives each round's rates, in the order of `paths`. */
-export async function inBlocks(server, keys, paths, seconds) {
+export async function inBlocks(server, keys, paths, seconds, connections = 32) {
   const wrk = start('wrk', [
     '-t1',
-    '-c32',
+    `-c${connections}`,
     `-d${seconds}s`,
     '-s',
     here('twins.lua'),

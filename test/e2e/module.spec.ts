@@ -1,9 +1,11 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { execFileSync } from 'node:child_process';
 import {
   Body,
   Controller,
   Get,
   Injectable,
+  type MiddlewareConsumer,
   Module,
   NotFoundException,
   Post,
@@ -23,7 +25,10 @@ import {
 } from '@keyward/nest';
 import { defer, tempDir } from '../support/cleanup';
 import { ADMIN, bearer, brief, Client, PASSWORD } from '../support/client';
-import { ROOT } from '../support/fixtures';
+import { ROOT, wrongKey } from '../support/fixtures';
+import { pipelined } from '../support/pipelining';
+
+const requestUrl = new AsyncLocalStorage<string>();
 
 @Controller('orders')
 @UseGuards(ApiKeyGuard)
@@ -32,6 +37,12 @@ class Orders {
   @RequireApiKey()
   list(@CurrentTenant() tenant: unknown) {
     return tenant;
+  }
+
+  @Get('context')
+  @RequireApiKey()
+  context(@CurrentTenant() { keyType }: any) {
+    return `${keyType} ${requestUrl.getStore()}`;
   }
 
   @Get('forgotten')
@@ -67,7 +78,15 @@ class Host {
 }
 
 @Module({ controllers: [Orders, Billing, Host] })
-class Feature {}
+class Feature {
+  configure(consumer: MiddlewareConsumer) {
+    consumer
+      .apply((request: any, _response: unknown, next: () => void) =>
+        requestUrl.run(request.originalUrl, next),
+      )
+      .forRoutes('orders/context');
+  }
+}
 
 async function startHost(imports: any[], providers: any[] = [], prefix = '') {
   @Module({ imports: [...imports, Feature], providers })
@@ -125,6 +144,29 @@ describe('the module, in another app', () => {
       '403 access_undeclared',
     ]);
     expect((await host.call('GET /host/unguarded', bearer(host.privateKey))).status).toBe(500);
+  });
+
+  it("keeps requests that come together apart, each in the host's own async context, even under fake timers", async () => {
+    const host = await startHost([KeywardModule.forRoot(options())]);
+    const keys = [host.publicKey, host.privateKey, wrongKey()];
+    const send = async (amount: number, kinds: number) => {
+      const replies = await pipelined(
+        host.url,
+        Array.from({ length: amount }, (_, n) => [`/orders/context?${n}`, keys[n % kinds]]),
+      );
+      return replies.map((reply) =>
+        reply.startsWith('200') ? reply.split('\r\n\r\n')[1] : reply.slice(0, 3),
+      );
+    };
+    expect(await send(30, 3)).toEqual(
+      Array.from(
+        { length: 30 },
+        (_, n) => [`PUBLIC /orders/context?${n}`, `PRIVATE /orders/context?${n}`, '401'][n % 3],
+      ),
+    );
+    const faked = jest.spyOn(globalThis, 'setImmediate').mockImplementation((): any => undefined);
+    defer(() => faked.mockRestore());
+    expect(await send(2, 2)).toEqual(['PUBLIC /orders/context?0', 'PRIVATE /orders/context?1']);
   });
 
   it("leaves the host's routes, errors and logger alone, and mounts nothing", async () => {

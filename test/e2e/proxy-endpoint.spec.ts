@@ -1,8 +1,7 @@
-import { connect } from 'node:net';
-import { text } from 'node:stream/consumers';
 import { ApiKeyAuthenticator } from '@keyward/services-common';
 import { bearer, brief, publicHeader } from '../support/client';
 import { legacyTenant, wrongKey } from '../support/fixtures';
+import { pipelined } from '../support/pipelining';
 import { seed, startServer, type TestServer } from '../support/server';
 
 describe('the proxy endpoint', () => {
@@ -63,15 +62,12 @@ describe('the proxy endpoint', () => {
     });
   });
 
-  /** Sends the requests in one write, so that they are answered together. Gives each reply's status and key type. */
+  /** Gives each reply's status, and its key type or error code. */
   async function together(requests: [policy: string, key: string][]) {
-    const socket = connect(Number(new URL(server.url).port), '127.0.0.1');
-    const heads = requests.map(
-      ([policy, key]) =>
-        `GET /cxs/auth/verify/${policy} HTTP/1.1\r\nHost: keyward\r\nAuthorization: Bearer ${key}\r\n`,
+    const replies = await pipelined(
+      server.url,
+      requests.map(([policy, key]) => [`/cxs/auth/verify/${policy}`, key]),
     );
-    socket.write(`${heads.join('\r\n')}Connection: close\r\n\r\n`);
-    const replies = (await text(socket)).split('HTTP/1.1 ').slice(1);
     return replies.map(
       (reply) => `${reply.slice(0, 3)} ${/X-Keyward-(?:Key-Type|Error): (\w+)/.exec(reply)![1]}`,
     );

@@ -6,6 +6,7 @@ import { ApiException, errorHeaders } from '../errors/error.reply';
 import { type Access, accessOf, type KeyAccess } from './access.decorator';
 import { type Grant, grantOf, isGraphQl, namedTenant, recordGrant, requestOf } from './grant';
 import { type Decision, isRefusal, RequestAuthenticator, then } from './request.authenticator';
+import { Turn } from './turn';
 
 const UNDECLARED = new KeywardError(
   'access_undeclared',
@@ -19,6 +20,7 @@ const UNDECLARED = new KeywardError(
 @Injectable()
 export class ApiKeyGuard implements CanActivate {
   private readonly declared = new Map<object, Map<object, Access | undefined>>();
+  private readonly turn = new Turn();
 
   constructor(
     private readonly requests: RequestAuthenticator,
@@ -38,6 +40,18 @@ export class ApiKeyGuard implements CanActivate {
         (error: unknown) => refuse(context, error),
       );
     }
+    // Under load, checks that run back to back stay in the CPU's caches, as does the work before and after them.
+    // A GraphQL request's fields are not held up, which would split the batches of their data loaders.
+    const endOfTurn = isGraphQl(context) ? undefined : this.turn.join();
+    if (endOfTurn) return endOfTurn.then(() => this.admitKey(context, request, access));
+    return this.admitKey(context, request, access);
+  }
+
+  private admitKey(
+    context: ExecutionContext,
+    request: IncomingMessage,
+    access: KeyAccess,
+  ): boolean | Promise<boolean> {
     return then(this.requests.checkKey(request, access), (decision) =>
       isRefusal(decision) ? refuse(context, decision) : recordGrant(context, { identity: decision }),
     );

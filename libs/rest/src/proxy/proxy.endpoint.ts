@@ -3,6 +3,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { KeywardError, Log, type TenantIdentity } from '@keyward/api';
 import { hasEveryScope, Metrics, SCOPE_FORM } from '@keyward/services-common';
 import { type Decision, isRefusal, type Policy, RequestAuthenticator } from '../access/request.authenticator';
+import { atEndOfTurn } from '../access/turn';
 import { sendError, toKeywardError } from '../errors/error.reply';
 import { parsePolicy } from './policy';
 
@@ -48,7 +49,7 @@ export class ProxyEndpoint {
    */
   handle(request: IncomingMessage, response: ServerResponse, url: string): void {
     const count = this.waiting.push({ request, response, url });
-    if (count === 1) setImmediate(() => this.answerWaiting());
+    if (count === 1) atEndOfTurn(() => this.answerWaiting());
     else if (count === MOST_WAITING) this.answerWaiting();
   }
 
