@@ -11,6 +11,7 @@ import { isSilence, type Lease, LeaseKeeper } from './lease.keeper';
 import type { Probe } from './slow.path';
 import { TenantCache, type TenantSlot } from './tenant.cache';
 
+/** Read once, since a library's exports are getters. */
 const { presentedKeyLength } = LIMITS;
 
 /** A key that the store was found to hold. */

@@ -8,7 +8,10 @@ import { isSilence, type Lease, LeaseKeeper } from './lease.keeper';
 
 type Answer = CachedTenant | undefined;
 
-/** A tenant's place in the cache. Whoever keeps it finds the current copy with no look-up, or nothing once it is dropped. */
+/**
+ * A tenant's place in the cache. Whoever keeps it finds the current copy with no look-up, or nothing once that is
+ * replaced or dropped. Such a use does not put off its eviction, which costs only another read.
+ */
 export interface TenantSlot {
   tenant: Answer;
 }
