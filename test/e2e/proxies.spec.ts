@@ -73,6 +73,7 @@ for (const [name, file] of [
         'X-Keyward-Scopes': '*',
         X_Keyward_Tenant: 'victim',
         'X-Unomi-Tenant-Id': 'victim',
+        X_Unomi_Tenant_Id: 'victim',
         'X-Forwarded-For': '203.0.113.7',
         Connection: 'X-Keyward-Tenant, X-Keyward-Key-Id, X-Keyward-Key-Type, X-Keyward-Scopes',
       };
@@ -134,11 +135,14 @@ for (const [name, file] of [
         return brief({ status: reply.statusCode, body: await json(reply) });
       };
       const outcomes = async (...paths: string[]) => new Set(await Promise.all(paths.map(outcome)));
-      expect(await outcomes('/orders', '/ORDERS/1', '/orders;a/1', '//orders/1')).toEqual(
+      expect(await outcomes('/orders', '/ORDERS/1', '/orders;a/1')).toEqual(
         new Set(['401 credential_invalid']),
       );
       expect(
         await outcomes(
+          '//x/orders',
+          '/\\x/orders',
+          '/;a/orders',
           '/orders/../x',
           '/orders/..%2fx',
           '/orders/%2E%2e/x',
@@ -154,6 +158,17 @@ for (const [name, file] of [
 
     it('checks a request whatever host it names', async () => {
       expect(brief(await proxy.call('GET /', { Host: 'localhost' }))).toBe('401 credential_missing');
+    });
+
+    it('does not take headers that are too large for an outage', async () => {
+      const filler = 'x'.repeat(7000);
+      const reply = await proxy.call('GET /', {
+        ...bearer(acme.privateKey.key),
+        a: filler,
+        b: filler,
+        c: filler,
+      });
+      expect([reply.status, reached]).toEqual([431, 0]);
     });
 
     it('gives 502 when only the service is down', async () => {
