@@ -65,13 +65,15 @@ export async function proxy() {
       least: 0.7,
     }),
     ratioRow(
-      'The same, against a bare server that gathers its replies too',
+      'That endpoint, against a bare server that also replies in batches',
       rates[kind],
       rates.gathering,
       {},
     ),
-    ratioRow(`The same, against better-auth (${peer.setup})`, rates[kind], rates.peer, { least: 5 }),
-    ratioRow('The same, against one PBKDF2 for each request', rates[kind], rates.pbkdf2, { least: 1000 }),
+    ratioRow(`That endpoint, against better-auth (${peer.setup})`, rates[kind], rates.peer, { least: 5 }),
+    ratioRow('That endpoint, against one PBKDF2 for each request', rates[kind], rates.pbkdf2, {
+      least: 1000,
+    }),
     quick[kind],
   ]);
 }
@@ -95,7 +97,7 @@ export async function guard() {
   ];
   return [
     ratioRow('A guarded Nest route, against its unguarded twin', ...twins(loaded), { least: 0.95 }),
-    ratioRow('The same, on one connection', ...twins(alone), {}),
+    ratioRow('That route, on one connection', ...twins(alone), {}),
   ];
 }
 
@@ -147,7 +149,7 @@ export async function scale() {
       ratioRow(`100,000 keys in use against 1,000, on ${kind}`, rates.allInUse, rates.small, {
         least: kind === 'SQLite' && 0.5,
       }),
-      ratioRow('The same, while a tenant changes twice a second', changing.allInUse, changing.small, {}),
+      ratioRow('That ratio, while a tenant changes twice a second', changing.allInUse, changing.small, {}),
     );
   }
   return rows;
@@ -183,7 +185,7 @@ async function memoryOn(kind) {
       figures: 'resident',
     },
     {
-      measure: 'The same, at most, over a million different wrong keys',
+      measure: 'Its peak over a million different wrong keys',
       result: `${whole(peak)} MB`,
       target: 'under 400 MB, and flat',
       isMet: peak < 400 && after < 1.1 * inUse,
@@ -204,7 +206,7 @@ export async function flood() {
     const derivations = await metric(valid.server, 'keyward_pbkdf2_derivations_total');
     await valid.server.stop();
     const row = ratioRow(
-      `Valid traffic beside wrong keys, against beside valid ones, on ${kind}`,
+      `Valid traffic when the other half is wrong keys, against when it is valid, on ${kind}`,
       rates.wrong,
       rates.valid,
       { least: 0.6 },
