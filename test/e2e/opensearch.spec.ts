@@ -204,6 +204,31 @@ describeWith(['opensearch'], 'the connection to OpenSearch', () => {
     expect((await server.ok('GET /cxs/tenants/acme')).version).toBe(2);
   });
 
+  it('waits for an index that another node is still making, but not for ever', async () => {
+    const indices = new Indices();
+    const usage = `keyward-${indices.prefix}-usage`;
+    const relay = await startRelay(indices.url);
+    const server = await startServer({ ...indices.options, opensearchUrl: relay.url });
+    await server.createTenant();
+    const placeOn = (node: string | null) => ({ 'index.routing.allocation.require._name': node });
+    await indices.call('PUT', `/${usage}-v1?wait_for_active_shards=0`, {
+      settings: placeOn('no such node'),
+      aliases: { [usage]: {} },
+    });
+    const listKeys = () => server.admin('GET /cxs/tenants/acme/apikeys');
+    expect(brief(await listKeys())).toBe('503 store_unavailable');
+
+    relay.intercept = async ({ line, forward }) => {
+      if (!line.includes(`${usage}/_mget`)) return false;
+      relay.intercept = undefined;
+      const refuse = await forward();
+      await indices.call('PUT', `/${usage}-v1/_settings`, placeOn(null));
+      refuse();
+      return true;
+    };
+    expect((await listKeys()).status).toBe(200);
+  });
+
   it('loses no audit event that could not be copied to its index', async () => {
     const { options } = new Indices();
     const relay = await startRelay(options.opensearchUrl);

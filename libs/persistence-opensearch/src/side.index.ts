@@ -1,12 +1,25 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { FORMAT_VERSION, hasCode } from '@keyward/api';
-import { type ClusterClient, Refusal } from './cluster.client';
+import { type ClusterClient, Refusal, refusedWith } from './cluster.client';
 import { bulk, type BulkItem, createIndex, getMany, type Hit, search } from './cluster.operations';
+
+const START_PATIENCE_MS = 3000;
+const POLL_MS = 100;
 
 const isMissing = (item: BulkItem): boolean => item.error?.type === 'index_not_found_exception';
 
-function emptyIfMissing(error: unknown): never[] {
-  if (hasCode(error, 'store_index_missing')) return [];
-  throw error;
+/** While another process is making the index, it exists but has no shard to answer, so a read waits for one. */
+async function onceStarted<Found>(read: () => Promise<Found[]>): Promise<Found[]> {
+  const deadline = performance.now() + START_PATIENCE_MS;
+  for (;;) {
+    try {
+      return await read();
+    } catch (error) {
+      if (hasCode(error, 'store_index_missing')) return [];
+      if (!refusedWith(error, 503) || performance.now() > deadline) throw error;
+      await sleep(POLL_MS);
+    }
+  }
 }
 
 /** One of Keyward's indices beside the tenants'. It is empty until the first write makes it. */
@@ -24,11 +37,11 @@ export class SideIndex<Source> {
   }
 
   get(ids: string[]): Promise<Hit<Source>[]> {
-    return getMany<Source>(this.client, this.alias, ids).catch(emptyIfMissing);
+    return onceStarted(() => getMany<Source>(this.client, this.alias, ids));
   }
 
   search(body: object): Promise<Hit<Source>[]> {
-    return search<Source>(this.client, this.alias, body).catch(emptyIfMissing);
+    return onceStarted(() => search<Source>(this.client, this.alias, body));
   }
 
   /** Gives each action's status. A conflict is a result; any other failure throws. */
