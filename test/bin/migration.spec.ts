@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, utimesSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { keyward, launchKeyward } from '../support/bin';
@@ -32,10 +32,8 @@ describeOnEachStore('tenant initialization', (newStore) => {
     const runs = await times(2, () => keyward(options, 'migrate'));
     expect(runs.map(({ stderr }) => stderr).join()).toMatch(/no tenant in .*KEYWARD_INDEX_PREFIX/);
     const printed = runs.flatMap(({ stdout }) => stdout.match(/unomi_v1_\w{64}/g) ?? []);
-    expect([runs.map(({ code }) => code), await server.checkAll(printed)]).toEqual([
-      [0, 0],
-      [200, 200],
-    ]);
+    expect(runs.filter(({ code }) => code !== 0).map(({ stderr }) => stderr)).toEqual([]);
+    expect(await server.checkAll(printed)).toEqual([200, 200]);
 
     const [file, second] = readdirSync(secretsFolder(options)).map((name) =>
       join(secretsFolder(options), name),
@@ -67,6 +65,20 @@ describeOnEachStore('tenant initialization', (newStore) => {
 });
 
 describe('a migration on SQLite', () => {
+  it('leaves alone the file of keys that another run is still writing, for 24 hours', async () => {
+    const options = { dataDir: tempDir() };
+    await keyward(options, 'migrate');
+    const draft = join(secretsFolder(options), 'default.another-key.json.1.tmp');
+    writeFileSync(draft, '{');
+    const { code, stderr } = await keyward(options, 'migrate');
+    expect([code, existsSync(draft), stderr.includes(draft)]).toEqual([0, true, false]);
+
+    const yesterday = new Date(Date.now() - 86_400_000);
+    utimesSync(draft, yesterday, yesterday);
+    await keyward(options, 'migrate');
+    expect(existsSync(draft)).toBe(false);
+  });
+
   it('clears the free pages and the WAL beside a running server, once no reader is in the way', async () => {
     const options = { dataDir: tempDir(), fingerprintSecret: SECRET };
     const server = await startServer(options);

@@ -5,6 +5,7 @@ import { DAY_MS, type Log } from '@keyward/api';
 import { SECRET_MIN_LENGTH, SettingsError } from './options';
 
 const SECRET_FILE = 'fingerprint-secret';
+const DRAFT_SUFFIX = '.tmp';
 const OUR_FILES = /^(keyward\.sqlite|fingerprint-secret|migration$|lost\+found$)/;
 
 function codeOf(error: unknown): string | undefined {
@@ -70,22 +71,27 @@ export class DataDir {
     return file;
   }
 
+  /** The finished files. A draft belongs to the process that is writing it. */
   async keptSecrets(): Promise<string[]> {
-    const names = (await readdir(this.secretsFolder).catch(undefinedIfMissing)) ?? [];
-    return names.map((name) => join(this.secretsFolder, name));
+    return (await this.secretFiles()).filter((file) => !file.endsWith(DRAFT_SUFFIX));
   }
 
   async deleteExpiredSecrets(now: number): Promise<void> {
-    for (const file of await this.keptSecrets()) {
+    for (const file of await this.secretFiles()) {
       const found = await stat(file).catch(undefinedIfMissing);
       if (found?.isFile() && now - found.mtimeMs >= DAY_MS) await rm(file, { force: true });
     }
+  }
+
+  private async secretFiles(): Promise<string[]> {
+    const names = (await readdir(this.secretsFolder).catch(undefinedIfMissing)) ?? [];
+    return names.map((name) => join(this.secretsFolder, name));
   }
 }
 
 /** The file appears whole or not at all, and of two processes the first one wins. */
 async function createPrivateFile(file: string, text: string): Promise<void> {
-  const draft = `${file}.${randomUUID()}.tmp`;
+  const draft = `${file}.${randomUUID()}${DRAFT_SUFFIX}`;
   const handle = await open(draft, 'wx', 0o600);
   try {
     await handle.writeFile(text);
