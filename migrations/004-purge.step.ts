@@ -1,12 +1,15 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Clock, count, Store } from '@keyward/api';
 import { PurgeLedger } from '@keyward/services-common';
+import type { Reporter } from '@keyward/transfer';
 import { ADOPT } from './001-adopt-index.step';
 import { HASH } from './003-hash-keys.step';
 import type { MigrationRun, MigrationStep } from './migration.step';
 import { PlaintextCensus } from './plaintext.census';
 
 export const PURGE = '004-purge';
+
+const MAX_PASSES = 3;
 
 /** Removes the bytes of replaced documents from the store's files, in place. It deletes no snapshot. */
 @Injectable()
@@ -26,15 +29,24 @@ export class PurgeStep implements MigrationStep {
   }
 
   async run({ reporter, waitSeconds, outcome }: MigrationRun): Promise<boolean> {
-    const record = await this.purges.begin();
-    const { tenants } = await this.census.count();
-    if (tenants > 0) outcome.obstacles.push(`plaintext is left in ${count(tenants, 'tenant')}`);
-    outcome.obstacles.push(
-      ...(await this.store.maintenance.purge(waitSeconds, (reason) => reporter.waiting(reason))),
-    );
-    if (outcome.obstacles.length === 0 && !(await record()))
-      outcome.obstacles.push('more plaintext was removed while it ran');
+    outcome.obstacles.push(...(await this.purge(waitSeconds, reporter)));
     outcome.olderSnapshots = (await this.store.maintenance.snapshotsBefore(this.clock.now())) ?? null;
     return outcome.obstacles.length === 0;
+  }
+
+  /** Gives what was in the way. A pass does not count if another process removed plaintext during it. */
+  private async purge(waitSeconds: number, reporter: Reporter): Promise<string[]> {
+    const deadline = performance.now() + waitSeconds * 1000;
+    for (let pass = 1; pass <= MAX_PASSES; pass++) {
+      const secondsLeft = Math.max(0, deadline - performance.now()) / 1000;
+      const record = await this.purges.begin();
+      const { tenants } = await this.census.count();
+      const obstacles = [
+        ...(tenants > 0 ? [`plaintext is left in ${count(tenants, 'tenant')}`] : []),
+        ...(await this.store.maintenance.purge(secondsLeft, (reason) => reporter.waiting(reason))),
+      ];
+      if (obstacles.length > 0 || (await record())) return obstacles;
+    }
+    return ['more plaintext was removed while it ran'];
   }
 }

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
+import { PurgeLedger } from '@keyward/services-common';
 import { keyward, launchKeyward } from '../support/bin';
 import { tempDir } from '../support/cleanup';
 import { basic, times } from '../support/client';
@@ -22,6 +23,7 @@ import { describeOnEachStore } from '../support/stores';
 import { expectIrregularKeys, expectNoneOf, expectUnomiKeys } from '../support/unomi';
 
 const secretsFolder = (options: any) => join(options.dataDir, 'migration', 'secrets');
+const failures = (runs: any[]) => runs.filter(({ code }) => code !== 0);
 const kinds = (findings: any[]) =>
   [...new Set(findings.map(({ kind, tenantId }) => `${kind} ${tenantId}`))].sort();
 
@@ -32,7 +34,7 @@ describeOnEachStore('tenant initialization', (newStore) => {
     const runs = await times(2, () => keyward(options, 'migrate'));
     expect(runs.map(({ stderr }) => stderr).join()).toMatch(/no tenant in .*KEYWARD_INDEX_PREFIX/);
     const printed = runs.flatMap(({ stdout }) => stdout.match(/unomi_v1_\w{64}/g) ?? []);
-    expect(runs.filter(({ code }) => code !== 0).map(({ stderr }) => stderr)).toEqual([]);
+    expect(failures(runs)).toEqual([]);
     expect(await server.checkAll(printed)).toEqual([200, 200]);
 
     const [file, second] = readdirSync(secretsFolder(options)).map((name) =>
@@ -224,9 +226,7 @@ describeWith(['opensearch'], 'a migration on OpenSearch', () => {
       expect([request, await run.exit]).toEqual([request, 'SIGKILL']);
     }
     expect((await keyward(killed.options, 'scan')).code).toBe(1);
-    expect([await keyward(killed.options, command), ...(await racing)].map(({ code }) => code)).toEqual([
-      0, 0, 0,
-    ]);
+    expect(failures([await keyward(killed.options, command), ...(await racing)])).toEqual([]);
 
     const states = [];
     for (const { options } of [killed, raced]) {
@@ -254,6 +254,22 @@ describeWith(['opensearch'], 'a migration on OpenSearch', () => {
       apiKeys: [{ keyHash: ALL_SOURCES[4].apiKeys[0].keyHash }, {}],
     });
   }, 300_000);
+
+  it('purges again if another process removes plaintext meanwhile, three times at most', async () => {
+    const indices = new Indices();
+    const [server, relay] = [await startServer(indices.options), await startRelay(indices.url)];
+    const ledger = server.app.get(PurgeLedger);
+    async function purgeDisturbed(disturbances: number) {
+      let merges = 0;
+      relay.intercept = async ({ line }) => {
+        if (line.includes('_forcemerge') && ++merges <= disturbances) await ledger.markDue();
+      };
+      const run = await keyward({ ...indices.options, opensearchUrl: relay.url }, 'rehash-api-keys --json');
+      return [run.code, merges, run.json().obstacles, await ledger.isDue()];
+    }
+    expect(await purgeDisturbed(Infinity)).toEqual([1, 3, ['more plaintext was removed while it ran'], true]);
+    expect(await purgeDisturbed(1)).toEqual([0, 2, [], false]);
+  });
 
   it('does not undo a rotation or a deletion that comes between its read and its write', async () => {
     const indices = await new Indices().makeUnomiIndex();
