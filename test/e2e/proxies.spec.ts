@@ -58,7 +58,10 @@ for (const [name, file] of [
         3000: await listen(echo),
         8080: `http://127.0.0.1:${await freePort()}`,
       };
-      const example = readFileSync(join(ROOT, 'examples', 'proxies', file), 'utf8');
+      const example = readFileSync(join(ROOT, 'examples', 'proxies', file), 'utf8').replace(
+        'location / {',
+        'location /upload { client_max_body_size 3m; proxy_pass http://service; } $&',
+      );
       const started = PROXIES[name](
         tempDir(),
         example.replace(/:(8181|3000|8080)\b/g, (_, port: 8080) => `:${new URL(addresses[port]).port}`),
@@ -75,6 +78,8 @@ for (const [name, file] of [
         'X-Unomi-Tenant-Id': 'victim',
         X_Unomi_Tenant_Id: 'victim',
         'X-Forwarded-For': '203.0.113.7',
+        'X-Forwarded-Host': 'victim',
+        'X-Forwarded-Proto': 'victim',
         Connection: 'X-Keyward-Tenant, X-Keyward-Key-Id, X-Keyward-Key-Type, X-Keyward-Scopes',
       };
       const { body } = await proxy.call(
@@ -90,6 +95,8 @@ for (const [name, file] of [
         'x-keyward-key-type': 'PUBLIC',
         'x-keyward-scopes': '-',
         'x-forwarded-for': '127.0.0.1',
+        'x-forwarded-proto': 'http',
+        host: new URL(proxy.url).host,
       });
       expect(JSON.stringify(body)).not.toMatch(/victim|unomi_v1/);
       expect((await proxy.call('GET /', { ...bearer(acme.privateKey.key), 'X-Status': '500' })).status).toBe(
@@ -117,6 +124,9 @@ for (const [name, file] of [
       );
       expect(Number(replies[2].headers['retry-after'])).toBeGreaterThan(500);
       expect(replies[2].headers['access-control-expose-headers']).toBe('Retry-After');
+      expect(replies.map((reply) => reply.headers['x-keyward-error'])).toEqual(
+        replies.map((reply) => reply.body.code),
+      );
       expect(replies[8].headers['retry-after']).toBeUndefined();
       expect(replies[3].headers['www-authenticate']).toBe('Basic realm="cxs"');
       expect(new Set(replies.map((reply) => reply.headers['access-control-allow-origin']))).toEqual(
@@ -154,6 +164,37 @@ for (const [name, file] of [
       ).toEqual(new Set(['400 input_invalid']));
       expect(reached).toBe(0);
       expect(await outcomes('/.well-known/a..b', '/a%2Fb/...', '/x?next=/../y')).toEqual(new Set(['200']));
+    });
+
+    it("opens a WebSocket with Keyward's headers, and no other kind of tunnel", async () => {
+      echo.on('upgrade', ({ headers }, socket) => {
+        const seen = JSON.stringify([headers['x-keyward-tenant'], headers.authorization]);
+        socket.end(
+          `HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: ${headers.upgrade}\r\nX-Seen: ${seen}\r\n\r\n`,
+        );
+      });
+      async function upgrade(protocol: string | string[], key: string) {
+        const headers = {
+          ...bearer(key),
+          Connection: 'Upgrade',
+          Upgrade: protocol,
+          'X-Keyward-Tenant': 'victim',
+        };
+        const request = get(proxy.url, { headers, agent: false });
+        const [reply] = await Promise.race([once(request, 'upgrade'), once(request, 'response')]);
+        reply.socket.destroy();
+        return [reply.statusCode, reply.headers['x-seen']];
+      }
+      expect(await upgrade('websocket', acme.privateKey.key)).toEqual([101, '["acme",null]']);
+      expect(await upgrade('websocket', wrongKey())).toEqual([401, undefined]);
+      expect(await upgrade('h2c', acme.privateKey.key)).toEqual([200, undefined]);
+      expect(await upgrade(['h2c', 'websocket'], acme.privateKey.key)).toEqual([200, undefined]);
+    });
+
+    it('passes a large body on a path that allows one', async () => {
+      const upload = { text: 'x'.repeat(2_000_000) };
+      const { status, body } = await proxy.call('POST /upload', bearer(acme.privateKey.key), upload);
+      expect([status, body.body?.length]).toEqual([200, JSON.stringify(upload).length]);
     });
 
     it('checks a request whatever host it names', async () => {
