@@ -18,8 +18,8 @@ import {
   auditEvents,
   type Change,
   KeyMint,
-  needsSealing,
-  PlaintextSealer,
+  hasPlaintextFields,
+  PlaintextHasher,
   PurgeLedger,
   TenantRepository,
 } from '@keyward/services-common';
@@ -30,7 +30,7 @@ import { PlaintextCensus, plaintextKeysIn } from './plaintext.census';
 export const HASH = '003-hash-keys';
 
 interface Conversion {
-  sealer: PlaintextSealer;
+  hasher: PlaintextHasher;
   /** Absent where there is nothing to write. */
   write?: TenantWrite;
   hashedKeys: number;
@@ -71,7 +71,7 @@ export class HashKeysStep implements MigrationStep {
   async run(run: MigrationRun): Promise<boolean> {
     const progress = run.reporter.progress('Hashing keys', this.keysDue);
     const convert = async (document: StoredDocument): Promise<Conversion> => {
-      const conversion = await this.convert(document, new PlaintextSealer(this.mint, 'migration'), run);
+      const conversion = await this.convert(document, new PlaintextHasher(this.mint, 'migration'), run);
       progress.advance(plaintextKeysIn(document.source));
       return conversion;
     };
@@ -88,10 +88,10 @@ export class HashKeysStep implements MigrationStep {
     const writes = batch.flatMap((conversion) => conversion.write ?? []);
     if (writes.length > 0) await this.purges.markDue();
     const results = writes.length > 0 ? await this.repository.commitAll(writes) : [];
-    const conflicts = new Map<string, PlaintextSealer>();
-    for (const { write, sealer, hashedKeys, unconverted } of batch) {
+    const conflicts = new Map<string, PlaintextHasher>();
+    for (const { write, hasher, hashedKeys, unconverted } of batch) {
       const result = write && results[writes.indexOf(write)];
-      if (write && result === 'conflict') conflicts.set(write.id, sealer);
+      if (write && result === 'conflict') conflicts.set(write.id, hasher);
       else if (write && result instanceof KeywardError)
         run.outcome.unconverted.push({ tenantId: write.id, reason: result.message });
       else {
@@ -109,12 +109,12 @@ export class HashKeysStep implements MigrationStep {
 
   private async convert(
     document: StoredDocument,
-    sealer: PlaintextSealer,
+    hasher: PlaintextHasher,
     run: MigrationRun,
   ): Promise<Conversion> {
     const { id, source: original, revision } = document;
-    if (!isJsonObject(original)) return { sealer, hashedKeys: 0, unconverted: [] };
-    const { source, hashed, dropped } = await sealer.seal(original);
+    if (!isJsonObject(original)) return { hasher, hashedKeys: 0, unconverted: [] };
+    const { source, hashed, dropped } = await hasher.hash(original);
     const record = readTenant(id, source);
     const tenant = record instanceof KeywardError ? undefined : record;
     const keyAt = (position: number): KeyRecord | undefined => tenant?.apiKeys[position];
@@ -129,7 +129,7 @@ export class HashKeysStep implements MigrationStep {
         keyId: undefined,
         reason: `${(record as KeywardError).message} Its keys were hashed, and stay refused.`,
       });
-    if (!needsSealing(original)) return { sealer, hashedKeys: 0, unconverted };
+    if (!hasPlaintextFields(original)) return { hasher, hashedKeys: 0, unconverted };
 
     const trailId = tenant?.trailId ?? randomUUID();
     const changes = hashed.map((position): Change => ({ action: 'key.hashed', key: keyAt(position) }));
@@ -140,7 +140,7 @@ export class HashKeysStep implements MigrationStep {
       this.clock.now(),
     );
     return {
-      sealer,
+      hasher,
       hashedKeys: hashed.length,
       unconverted,
       write: { id, source: { ...source, trailId }, revision, events },

@@ -1,24 +1,5 @@
-import { Module } from '@nestjs/common';
-import { AdoptIndexStep } from './001-adopt-index.step';
-import { InitializeTenantStep } from './002-initialize-tenant.step';
-import { HashKeysStep } from './003-hash-keys.step';
-import { PurgeStep } from './004-purge.step';
-import { MigrationRunner } from './migration.runner';
-import { PlaintextCensus } from './plaintext.census';
-
-export { INITIALIZE } from './002-initialize-tenant.step';
 export { ADOPT } from './001-adopt-index.step';
-export * from './migration.runner';
-export * from './migration.step';
-
-@Module({
-  providers: [
-    AdoptIndexStep,
-    InitializeTenantStep,
-    HashKeysStep,
-    PurgeStep,
-    PlaintextCensus,
-    MigrationRunner,
-  ],
-})
-export class MigrationsModule {}
+export { INITIALIZE } from './002-initialize-tenant.step';
+export { type MigrationKind, MigrationRunner, type StepStatus } from './migration.runner';
+export { type InitialKeys, type MigrationOutcome } from './migration.step';
+export { MigrationsModule } from './migrations.module';

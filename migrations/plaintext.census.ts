@@ -7,7 +7,7 @@ import {
   type StoredDocument,
   storedKeysOf,
 } from '@keyward/api';
-import { needsSealing } from '@keyward/services-common';
+import { hasPlaintextFields } from '@keyward/services-common';
 import { flatten } from '@keyward/transfer';
 
 export function plaintextKeysIn(source: unknown): number {
@@ -23,7 +23,7 @@ export class PlaintextCensus {
     if ((await this.store.maintenance.describe()).origin === 'missing') return;
     for await (const document of flatten(this.store.tenants.walk())) {
       const { source } = document;
-      if (isJsonObject(source) && (needsSealing(source) || holdsPlaintext(source))) yield document;
+      if (isJsonObject(source) && (hasPlaintextFields(source) || holdsPlaintext(source))) yield document;
     }
   }
 

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ERROR_KINDS } from '@keyward/api';
 import { variableOf, OPTION_NAMES } from '@keyward/core';
-import { HTTP_STATUSES } from '@keyward/rest';
+import { HTTP_STATUSES } from '@keyward/http';
 import { launchOwned, serveBuilt } from '../support/bin';
 import { tempDir } from '../support/cleanup';
 import { ROOT } from '../support/fixtures';

@@ -10,7 +10,7 @@ import {
   parseRanges,
   Pbkdf2ApiKeyHashService,
 } from '@keyward/services-common';
-import { parseAuthorization, readCredentials } from '../../libs/rest/src/access/credentials';
+import { parseAuthorization, readCredentials } from '../../libs/http/src/access/credentials';
 import { legacyTenant } from '../support/fixtures';
 
 fc.configureGlobal({ seed: 938, numRuns: 1500 });

@@ -21,6 +21,7 @@ describe('the settings', () => {
       adminUser: 'admin',
       hashIterations: 600_000,
       maxStaleSeconds: 30,
+      cacheMb: 256,
       trustedProxies: [],
       auditRetentionDays: 365,
       logLevel: 'info',

@@ -3,15 +3,8 @@ import { Get, Param, Res } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { Response } from 'express';
 import { type JsonObject, VERSION } from '@keyward/api';
-import {
-  KeywardController,
-  listRoutes,
-  OpenAccess,
-  openApiDocument,
-  PAGE_POLICY,
-  sendAsset,
-  sendPage,
-} from '@keyward/rest';
+import { KeywardController, OpenAccess } from '@keyward/http';
+import { listRoutes, openApiDocument, PAGE_POLICY, sendAsset, sendPage } from '@keyward/rest';
 
 const ASSETS = ['swagger-ui.css', 'swagger-ui-bundle.js', 'favicon-32x32.png'];
 const POLICY = PAGE_POLICY.replace("img-src 'self'", "img-src 'self' data:");

@@ -2,7 +2,7 @@ import { Get, type HttpException, Inject, Res } from '@nestjs/common';
 import { HealthCheckService, type HealthCheckResult, type HealthIndicatorResult } from '@nestjs/terminus';
 import type { Response } from 'express';
 import { Store, storeUnavailable } from '@keyward/api';
-import { errorBody, errorHeaders, KeywardController, OpenAccess, Operation } from '@keyward/rest';
+import { errorBody, errorHeaders, KeywardController, OpenAccess, Operation } from '@keyward/http';
 
 @KeywardController('health')
 @OpenAccess()

@@ -1,3 +1,3 @@
-export * from './logging';
-export * from './serve';
-export * from './server';
+export { createLog } from './logging';
+export { serve } from './serve';
+export { KeywardServer } from './server';

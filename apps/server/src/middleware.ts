@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { json, type RequestHandler } from 'express';
 import helmet from 'helmet';
 import { KeywardError, LIMITS } from '@keyward/api';
-import { sendError } from '@keyward/rest';
+import { sendError } from '@keyward/http';
 
 /** The pages replace this policy with their own. */
 export const securityHeaders: RequestHandler = helmet({

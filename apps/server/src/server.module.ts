@@ -3,14 +3,8 @@ import { APP_FILTER, APP_GUARD } from '@nestjs/core';
 import { TerminusModule } from '@nestjs/terminus';
 import { CoreModule, type CoreOptions } from '@keyward/core';
 import { KeywardGraphQlModule } from '@keyward/graphql';
-import {
-  ApiKeyGuard,
-  ConsoleController,
-  ErrorFilter,
-  GuardModule,
-  MetricsController,
-  RestModule,
-} from '@keyward/rest';
+import { ApiKeyGuard, ErrorFilter, GuardModule } from '@keyward/http';
+import { ConsoleController, MetricsController, RestModule } from '@keyward/rest';
 import { DocsController } from './docs.controller';
 import { HealthController } from './health.controller';
 

@@ -5,7 +5,8 @@ import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import type { Clock, Log, Settings } from '@keyward/api';
 import { SettingsError } from '@keyward/core';
-import { ProxyEndpoint, RequestAuthenticator, VERIFY_PATH } from '@keyward/rest';
+import { RequestAuthenticator } from '@keyward/http';
+import { ProxyEndpoint, VERIFY_PATH } from '@keyward/rest';
 import { logRequests } from './logging';
 import { jsonBodies, securityHeaders } from './middleware';
 import { ServerModule } from './server.module';
@@ -89,7 +90,7 @@ function tune(server: Server): void {
 function answerProxiesFirst(server: Server, endpoint: ProxyEndpoint): void {
   const [express] = server.listeners('request') as [RequestListener];
   server.removeAllListeners('request').on('request', (request, response) => {
-    if (request.url?.startsWith(VERIFY_PATH)) endpoint.handle(request, response, request.url);
+    if (request.url?.startsWith(VERIFY_PATH)) void endpoint.handle(request, response, request.url);
     else express(request, response);
   });
 }

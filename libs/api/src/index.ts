@@ -1,23 +1,91 @@
-export * from './caller';
-export * from './documents/dates';
-export * from './documents/json';
-export * from './documents/key-mask';
-export * from './documents/stored-hash';
-export * from './documents/tenant.codec';
-export * from './documents/tenant.reader';
-export * from './entities/api-key-creation-result.entity';
-export * from './entities/api-key.entity';
-export * from './entities/audit-event.entity';
-export * from './entities/serialization';
-export * from './entities/tenant.entity';
-export * from './keyward.error';
-export * from './limits';
-export * from './package-info';
-export * from './page';
-export * from './ports/api-key-hash.port';
-export * from './ports/clock.port';
-export * from './ports/log.port';
-export * from './ports/rate-limiter.port';
-export * from './ports/store.port';
-export * from './settings';
-export * from './text';
+export {
+  type AdministratorCaller,
+  APPLICATION,
+  type Caller,
+  type EntryPoint,
+  nameOf,
+  type TenantIdentity,
+} from './caller';
+export { LAST_INSTANT, parseInstant, parseStoredDate } from './documents/dates';
+export { isJsonObject, type JsonObject, parseJson, sameJson, stringifyJson } from './documents/json';
+export {
+  fingerprintTag,
+  KEY_PREFIX,
+  MASKED_MIN_LENGTH,
+  maskOf,
+  masksWithTail,
+  tailOfKey,
+  tailOfMask,
+} from './documents/key-mask';
+export { isStoredHash, parseStoredHash } from './documents/stored-hash';
+export { decodeTenant, encodeTenant, toTenant } from './documents/tenant.codec';
+export {
+  holdsPlaintext,
+  KEY_COPY_FIELDS,
+  type KeyRecord,
+  plaintextOf,
+  readTenant,
+  storedKeysOf,
+  type TenantRecord,
+} from './documents/tenant.reader';
+export { ApiKeyCreationResult, type RevealedKey } from './entities/api-key-creation-result.entity';
+export {
+  API_KEY_TYPES,
+  ApiKey,
+  type ApiKeyType,
+  type ApiKeyView,
+  type Fingerprint,
+  type RateLimit,
+} from './entities/api-key.entity';
+export {
+  AUDIT_ACTIONS,
+  type AuditAction,
+  type AuditEvent,
+  type StoredAuditEvent,
+} from './entities/audit-event.entity';
+export { isLive, KEY_LIMITS, type KeyLimit, limitsOf } from './entities/key-limits';
+export { formatDate } from './entities/serialization';
+export { Tenant, TENANT_STATUSES, type TenantStatus, type TenantView } from './entities/tenant.entity';
+export {
+  credentialInvalid,
+  ERROR_KINDS,
+  type ErrorCode,
+  type ErrorKind,
+  explain,
+  hasCode,
+  KeywardError,
+  serverBusy,
+  storeUnavailable,
+  tenantNotFound,
+} from './keyward.error';
+export { DAY_MS, DEFAULT_PAGE_ROWS, LIMITS } from './limits';
+export { PACKAGE_ROOT, VERSION } from './package-info';
+export { type Page } from './page';
+export { ApiKeyHashService } from './ports/api-key-hash.port';
+export { Clock } from './ports/clock.port';
+export { Log } from './ports/log.port';
+export { RateLimiter } from './ports/rate-limiter.port';
+export {
+  type AuditQuery,
+  type AuditStore,
+  FORMAT_VERSION,
+  type HolderQuery,
+  type KeyRef,
+  type KeyUse,
+  newerFormat,
+  type OpenOptions,
+  readOnlyStore,
+  type RecordStore,
+  refsOf,
+  Store,
+  type StoredDocument,
+  type StoreInfo,
+  type StoreMaintenance,
+  type TenantQuery,
+  type TenantStore,
+  type TenantWrite,
+  type UsageStore,
+  type WriteResult,
+} from './ports/store.port';
+export { ITERATIONS, type OpenSearchSettings, Settings } from './settings';
+export { count, decoderFor, printable, quotable, withoutKeys } from './text';

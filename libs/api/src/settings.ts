@@ -18,6 +18,7 @@ export interface Settings {
   fingerprintSecret?: string;
   hashIterations: number;
   maxStaleSeconds: number;
+  cacheMb: number;
   trustedProxies: string[];
   redisUrl?: string;
   auditRetentionDays: number;

@@ -1,6 +1,5 @@
-export * from './core.module';
-export * from './data-dir';
-export * from './environment';
-export * from './lifecycle';
-export * from './options';
-export * from './store.factory';
+export { CoreModule, type CoreOptions } from './core.module';
+export { DataDir } from './data-dir';
+export { readEnvironment, variableOf } from './environment';
+export { type KeywardOptions, OPTION_NAMES, SettingsError, toSettings } from './options';
+export { openStore } from './store.factory';

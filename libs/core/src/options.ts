@@ -18,6 +18,7 @@ export interface KeywardOptions {
   fingerprintSecret?: string;
   hashIterations?: number;
   maxStaleSeconds?: number;
+  cacheMb?: number;
   trustedProxies?: string | string[];
   redisUrl?: string;
   auditRetentionDays?: number;
@@ -97,6 +98,7 @@ const FIELDS = {
   ).optional(),
   hashIterations: number(1, ITERATIONS.most).default(ITERATIONS.standard),
   maxStaleSeconds: number(0, 86_400).default(30),
+  cacheMb: number(8, 1_000_000).default(256),
   trustedProxies: commaList(
     string(
       (value) => parseRange(value) !== undefined,

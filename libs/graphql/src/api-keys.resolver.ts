@@ -7,7 +7,7 @@ import {
   OpenAccess,
   TargetTenant,
   TenantAccess,
-} from '@keyward/rest';
+} from '@keyward/http';
 import { ApiKeyService, AuditService, LeakedKeyService } from '@keyward/services';
 import { MANAGE_KEYS } from '@keyward/services-common';
 import {

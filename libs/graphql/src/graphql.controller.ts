@@ -12,7 +12,7 @@ import {
 } from 'graphql';
 import { z } from 'zod';
 import { isJsonObject, type JsonObject, KeywardError, Log } from '@keyward/api';
-import { JsonBody, KeywardController, OpenAccess, Operation } from '@keyward/rest';
+import { JsonBody, KeywardController, OpenAccess, Operation } from '@keyward/http';
 import { AN_OBJECT, parseInput, text } from '@keyward/services';
 import { formatError, formatted } from './graphql.errors';
 import { enforceLimits } from './query.limits';

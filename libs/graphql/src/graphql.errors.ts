@@ -1,6 +1,6 @@
 import type { GraphQLError, GraphQLFormattedError } from 'graphql';
 import { KeywardError, type Log, quotable, withoutKeys } from '@keyward/api';
-import { ApiException, toKeywardError } from '@keyward/rest';
+import { ApiException, toKeywardError } from '@keyward/http';
 
 /** graphql-js quotes the request in its messages, and a request can hold a key. Names stay, and values go. */
 function withoutValues(message: string): string {

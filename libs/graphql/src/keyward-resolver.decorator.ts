@@ -1,6 +1,6 @@
 import { applyDecorators, UseFilters, UseGuards } from '@nestjs/common';
 import { Resolver } from '@nestjs/graphql';
-import { ApiKeyGuard, ErrorFilter } from '@keyward/rest';
+import { ApiKeyGuard, ErrorFilter } from '@keyward/http';
 
 /** A resolver behind the same guard and error codes as the controllers. */
 export function KeywardResolver(): ClassDecorator {

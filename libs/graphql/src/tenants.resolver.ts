@@ -1,6 +1,6 @@
 import { Args, ID, Mutation, Query } from '@nestjs/graphql';
 import type { AdministratorCaller, Tenant } from '@keyward/api';
-import { AdministratorAccess, CurrentCaller } from '@keyward/rest';
+import { AdministratorAccess, CurrentCaller } from '@keyward/http';
 import { etagOf, TenantService } from '@keyward/services';
 import { NewTenant, TenantFields, TenantPageArgs } from './input.types';
 import { described, KeywardResolver } from './keyward-resolver.decorator';

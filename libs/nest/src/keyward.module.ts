@@ -7,7 +7,8 @@ import {
 } from '@nestjs/common';
 import { type Log, printable, type Settings } from '@keyward/api';
 import { CoreModule, type KeywardOptions, toSettings } from '@keyward/core';
-import { ConsoleController, GuardModule, RestModule } from '@keyward/rest';
+import { GuardModule } from '@keyward/http';
+import { ConsoleController, RestModule } from '@keyward/rest';
 
 /** Which of Keyward's own routes to mount. By default, none. */
 export interface KeywardRoutes {

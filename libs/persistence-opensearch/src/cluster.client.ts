@@ -31,7 +31,7 @@ export interface Failure {
 }
 
 /** An error that OpenSearch answered with. */
-export class Refusal extends KeywardError {
+export class ClusterError extends KeywardError {
   constructor(
     readonly status: number,
     readonly failure: Failure,
@@ -54,8 +54,8 @@ export class Refusal extends KeywardError {
   }
 }
 
-export function refusedWith(error: unknown, ...statuses: number[]): error is Refusal {
-  return error instanceof Refusal && statuses.includes(error.status);
+export function hasStatus(error: unknown, ...statuses: number[]): error is ClusterError {
+  return error instanceof ClusterError && statuses.includes(error.status);
 }
 
 /** The stock serializer throws on a tenant with a property named `__proto__`, and rounds long integers. */
@@ -101,10 +101,10 @@ export class ClusterClient {
         return await this.send<Reply>(client, call);
       } catch (error) {
         const failure = this.translate(error, url, call);
-        if (failure instanceof Refusal && failure.status < 500) throw failure;
+        if (failure instanceof ClusterError && failure.status < 500) throw failure;
         this.current = (position + 1) % this.nodes.length;
         if (this.closed || attempt >= this.attemptsAfter(error, call)) throw failure;
-        if (failure instanceof Refusal) await sleep(100);
+        if (failure instanceof ClusterError) await sleep(100);
       }
     }
   }
@@ -151,7 +151,7 @@ export class ClusterClient {
   private translate(error: unknown, url: string, call: Call): KeywardError {
     if (error instanceof errors.ResponseError) {
       const failure = (error.body as { error?: Failure } | undefined)?.error ?? {};
-      return new Refusal(error.statusCode, failure, `${call.method} ${call.path} at ${url}`);
+      return new ClusterError(error.statusCode, failure, `${call.method} ${call.path} at ${url}`);
     }
     const reason = error instanceof errors.DeserializationError ? 'its reply is not JSON' : explain(error);
     const hint = /certificate/i.test(reason) ? ' Check KEYWARD_OPENSEARCH_CA_FILE.' : '';

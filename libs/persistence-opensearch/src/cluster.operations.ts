@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { storeUnavailable } from '@keyward/api';
-import { type Call, type ClusterClient, type Failure, Refusal, refusedWith } from './cluster.client';
+import { type Call, type ClusterClient, type Failure, ClusterError, hasStatus } from './cluster.client';
 
 export interface Hit<Source = unknown> {
   _id: string;
@@ -52,7 +52,7 @@ export async function getMany<Source>(
   });
   // A missing index or shard comes back as 200, with an error in each document.
   const failure = docs.find((doc) => doc.error)?.error;
-  if (failure) throw new Refusal(503, failure, `a read of ${index}`);
+  if (failure) throw new ClusterError(503, failure, `a read of ${index}`);
   return docs.filter((doc) => doc.found);
 }
 
@@ -129,7 +129,7 @@ export async function createIndex(client: ClusterClient, index: string, body: ob
       timeoutMs: 30_000,
     });
   } catch (error) {
-    if (!refusedWith(error, 400) || error.failure.type !== 'resource_already_exists_exception') throw error;
+    if (!hasStatus(error, 400) || error.failure.type !== 'resource_already_exists_exception') throw error;
     await waitUntilSearchable(client, index);
   }
 }
@@ -140,7 +140,7 @@ export async function waitUntilSearchable(client: ClusterClient, index: string):
       await search(client, index, { size: 0 });
       return;
     } catch (error) {
-      if (attempt === 10 || refusedWith(error, 400, 401, 403)) throw error;
+      if (attempt === 10 || hasStatus(error, 400, 401, 403)) throw error;
       await sleep(200);
     }
   }

@@ -5,12 +5,12 @@ import { SideIndex } from './side.index';
 import { documentId, type TenantIndex } from './tenant.index';
 import { OUTBOX } from './tenant.mapping';
 
-interface Carrier {
+interface OutboxSource {
   trailId?: string;
   [OUTBOX]?: StoredAuditEvent[];
 }
 
-function outboxOf({ _source }: Hit<Carrier>): StoredAuditEvent[] {
+function outboxOf({ _source }: Hit<OutboxSource>): StoredAuditEvent[] {
   const events = _source[OUTBOX];
   return Array.isArray(events) ? events : [];
 }
@@ -36,7 +36,7 @@ export class OpenSearchAuditStore implements AuditStore {
    * of a deletion that never happened, so a tenant that still exists shows none.
    */
   async list({ tenantId, trailId, before, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
-    const [tenant] = await this.carriers([tenantId]);
+    const [tenant] = await this.outboxSources([tenantId]);
     const falseDeletion = [
       { term: { action: 'tenant.deleted' } },
       { term: { trailId: tenant?._source.trailId ?? '' } },
@@ -74,7 +74,7 @@ export class OpenSearchAuditStore implements AuditStore {
   }
 
   async outboxes(tenantIds: string[]): Promise<StoredAuditEvent[]> {
-    return (await this.carriers(tenantIds)).flatMap(outboxOf);
+    return (await this.outboxSources(tenantIds)).flatMap(outboxOf);
   }
 
   /** Safe to repeat. */
@@ -90,7 +90,7 @@ export class OpenSearchAuditStore implements AuditStore {
     );
   }
 
-  private carriers(tenantIds: string[]): Promise<Hit<Carrier>[]> {
+  private outboxSources(tenantIds: string[]): Promise<Hit<OutboxSource>[]> {
     return getMany(this.client, this.tenants.name, tenantIds.map(documentId), {
       _source_includes: `trailId,${OUTBOX}`,
     });

@@ -8,7 +8,7 @@ import {
   type TenantWrite,
   type WriteResult,
 } from '@keyward/api';
-import { type ClusterClient, refusedWith } from './cluster.client';
+import { type ClusterClient, hasStatus } from './cluster.client';
 import { getMany, type Hit, revisionOf, search, searchAll } from './cluster.operations';
 import { ANY_PLAINTEXT, holderQuery } from './holder.query';
 import { shardStats } from './shard.stats';
@@ -88,7 +88,7 @@ export class OpenSearchTenantStore implements TenantStore {
       );
       return [uuid, ...marks.sort()].join();
     } catch (error) {
-      if (!refusedWith(error, 403)) throw error;
+      if (!hasStatus(error, 403)) throw error;
       this.noMonitorRightUntil = performance.now() + RECHECK_MS.monitorRight;
       return undefined;
     }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { count, printable, type StoreInfo, type StoreMaintenance } from '@keyward/api';
-import { type ClusterClient, Refusal } from './cluster.client';
+import { type ClusterClient, ClusterError } from './cluster.client';
 import type { ShardCount } from './cluster.operations';
 import { type ShardCopy, shardStats } from './shard.stats';
 import type { TenantIndex } from './tenant.index';
@@ -97,7 +97,7 @@ export class OpenSearchMaintenance implements StoreMaintenance {
       }
       return names;
     } catch (error) {
-      if (error instanceof Refusal) return undefined;
+      if (error instanceof ClusterError) return undefined;
       throw error;
     }
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FORMAT_VERSION, hasCode } from '@keyward/api';
-import { type ClusterClient, Refusal, refusedWith } from './cluster.client';
+import { type ClusterClient, ClusterError, hasStatus } from './cluster.client';
 import { bulk, type BulkItem, createIndex, getMany, type Hit, search } from './cluster.operations';
 
 const START_PATIENCE_MS = 3000;
@@ -16,7 +16,7 @@ async function onceStarted<Found>(read: () => Promise<Found[]>): Promise<Found[]
       return await read();
     } catch (error) {
       if (hasCode(error, 'store_index_missing')) return [];
-      if (!refusedWith(error, 503) || performance.now() > deadline) throw error;
+      if (!hasStatus(error, 503) || performance.now() > deadline) throw error;
       await sleep(POLL_MS);
     }
   }
@@ -52,7 +52,8 @@ export class SideIndex<Source> {
       items = await bulk(this.client, this.alias, lines, refresh);
     }
     const failed = items.find(({ error, status }) => error && status !== 409);
-    if (failed) throw new Refusal(failed.status, { type: failed.error?.type }, `a write to ${this.alias}`);
+    if (failed)
+      throw new ClusterError(failed.status, { type: failed.error?.type }, `a write to ${this.alias}`);
     return items.map(({ status }) => status);
   }
 

@@ -7,7 +7,7 @@ import {
   type TenantWrite,
   type WriteResult,
 } from '@keyward/api';
-import { type ClusterClient, type Failure, Refusal } from './cluster.client';
+import { type ClusterClient, type Failure, ClusterError } from './cluster.client';
 import { bulk, type BulkItem, conditionalAction } from './cluster.operations';
 import type { OpenSearchAuditStore } from './opensearch-audit.store';
 import { documentId, type TenantIndex } from './tenant.index';
@@ -31,7 +31,7 @@ function unmappableName(value: unknown): string | undefined {
   );
 }
 
-function mappingRefusal(failure: Failure, source: JsonObject | null): KeywardError {
+function mappingError(failure: Failure, source: JsonObject | null): KeywardError {
   const reasons = `${failure.reason} ${failure.caused_by?.reason}`;
   const property = /[["]properties\.([^\]"]+)/.exec(reasons)?.[1] ?? unmappableName(source?.properties);
   if (property !== undefined) {
@@ -50,8 +50,8 @@ function mappingRefusal(failure: Failure, source: JsonObject | null): KeywardErr
 function resultOf({ status, error }: BulkItem, write: TenantWrite): WriteResult {
   if (status === 409 || (status === 404 && !error)) return 'conflict';
   if (!error) return 'written';
-  if (MAPPING_FAULTS.includes(error.type ?? '')) return mappingRefusal(error, write.source);
-  throw new Refusal(status, error, 'a write of a tenant');
+  if (MAPPING_FAULTS.includes(error.type ?? '')) return mappingError(error, write.source);
+  throw new ClusterError(status, error, 'a write of a tenant');
 }
 
 /**

@@ -1,14 +1,8 @@
-import { Global, Module } from '@nestjs/common';
-import { RequestAuthenticator } from './access/request.authenticator';
+import { Module } from '@nestjs/common';
 import { KeysController, OwnKeysController } from './controllers/api-keys.controller';
 import { ChecksController } from './controllers/checks.controller';
 import { TenantsController } from './controllers/tenants.controller';
 import { ProxyEndpoint } from './proxy/proxy.endpoint';
-
-/** What `ApiKeyGuard` needs, wherever it is used. */
-@Global()
-@Module({ providers: [RequestAuthenticator], exports: [RequestAuthenticator] })
-export class GuardModule {}
 
 /** The routes under `/cxs`. */
 @Module({

@@ -1,22 +1,30 @@
-export * from './access/address';
-export * from './access/administrator.authenticator';
-export * from './access/rate.limiter';
-export * from './access/scopes';
-export * from './bounds';
-export * from './checking/api-key.authenticator';
-export * from './checking/key.state';
-export * from './checking/lease.keeper';
-export * from './checking/usage.recorder';
-export * from './checking/verdict';
-export * from './concurrency/background.work';
-export * from './keys/key-format';
-export * from './keys/key.mint';
-export * from './keys/pbkdf2-api-key-hash.service';
-export * from './keys/plaintext.sealer';
-export * from './metrics';
-export * from './once.log';
-export * from './providers';
-export * from './tenants/audit.events';
-export * from './tenants/purge.ledger';
-export * from './tenants/tenant-id';
-export * from './tenants/tenant.repository';
+export {
+  type AddressRange,
+  clientAddress,
+  isWithin,
+  networkOf,
+  parseAddress,
+  parseRange,
+  parseRanges,
+} from './access/address';
+export { AdministratorAuthenticator } from './access/administrator.authenticator';
+export { MemoryRateLimiter, RedisRateLimiter } from './access/rate.limiter';
+export { hasEveryScope, hasScopes, MANAGE_KEYS, SCOPE_FORM, SCOPE_PATTERN } from './access/scopes';
+export { BOUNDS } from './bounds';
+export { ApiKeyAuthenticator } from './checking/api-key.authenticator';
+export { judge, keyStateOf } from './checking/key.state';
+export { LeaseKeeper } from './checking/lease.keeper';
+export { UsageRecorder } from './checking/usage.recorder';
+export { errorFor, rateLimited, type Verdict } from './checking/verdict';
+export { BackgroundWork } from './concurrency/background.work';
+export { couldBeKey, generateKey } from './keys/key-format';
+export { type HashedKey, KeyMint } from './keys/key.mint';
+export { Pbkdf2ApiKeyHashService } from './keys/pbkdf2-api-key-hash.service';
+export { hasPlaintextFields, PlaintextHasher } from './keys/plaintext.hasher';
+export { Metrics } from './metrics';
+export { OnceLog } from './once.log';
+export { COMMON_PROVIDERS } from './providers';
+export { AUDIT_ID_PATTERN, auditEvents, auditIdAt, type Change } from './tenants/audit.events';
+export { PurgeLedger } from './tenants/purge.ledger';
+export { couldBeTenantId, requireTenantId, TENANT_ID_PATTERN } from './tenants/tenant-id';
+export { TenantRepository } from './tenants/tenant.repository';

@@ -12,7 +12,7 @@ import {
   ApiKeyAuthenticator,
   errorFor,
   KeyMint,
-  type SealedKey,
+  type HashedKey,
   TenantRepository,
 } from '@keyward/services-common';
 import { Authority, within } from './authority';
@@ -67,7 +67,7 @@ export class ApiKeyService {
     caller: Caller = APPLICATION,
   ): Promise<ApiKeyCreationResult> {
     const order = parseInput(newKeyInput, input);
-    return this.issue(tenantId, caller, (ring, sealed) => ring.create(order, sealed));
+    return this.issue(tenantId, caller, (ring, hashedKey) => ring.create(order, hashedKey));
   }
 
   /** Makes a successor with the same name, limits and length of life. The old key ends after the grace period. */
@@ -78,7 +78,7 @@ export class ApiKeyService {
     caller: Caller = APPLICATION,
   ): Promise<ApiKeyCreationResult> {
     const graceSeconds = parseInput(rotationInput, input).graceSeconds ?? 0;
-    return this.issue(tenantId, caller, (ring, sealed) => ring.rotate(keyId, graceSeconds, sealed));
+    return this.issue(tenantId, caller, (ring, hashedKey) => ring.rotate(keyId, graceSeconds, hashedKey));
   }
 
   /** Sets the fields that are given. Null clears one. */
@@ -108,15 +108,15 @@ export class ApiKeyService {
   private issue(
     tenantId: string,
     caller: Caller,
-    add: (ring: KeyRing, sealed?: SealedKey) => ApiKey,
+    add: (ring: KeyRing, hashedKey?: HashedKey) => ApiKey,
   ): Promise<ApiKeyCreationResult> {
     return within(tenantId, caller, async () => {
       add(new KeyRing(await this.repository.load(tenantId), caller, this.clock.now()));
       await this.repository.requireWritable();
-      const { key, sealed } = await this.mint.mint(
+      const { key, hashedKey } = await this.mint.mint(
         caller.kind === 'key' ? `tenant ${tenantId}` : 'administrator',
       );
-      return new ApiKeyCreationResult(await this.edit(tenantId, caller, (ring) => add(ring, sealed)), key);
+      return new ApiKeyCreationResult(await this.edit(tenantId, caller, (ring) => add(ring, hashedKey)), key);
     });
   }
 

@@ -3,7 +3,10 @@ import {
   type Caller,
   credentialInvalid,
   hasCode,
+  KEY_LIMITS,
+  type KeyLimit,
   KeywardError,
+  limitsOf,
   type RateLimit,
   type Tenant,
 } from '@keyward/api';
@@ -18,7 +21,7 @@ import {
   parseRanges,
 } from '@keyward/services-common';
 
-type Reach = Pick<ApiKey, 'keyType' | 'scopes' | 'allowedIPs' | 'rateLimit' | 'expirationDate'>;
+type Reach = Pick<ApiKey, 'keyType' | KeyLimit>;
 
 /** Both the burst and the sustained rate count. */
 function isFaster(rate: RateLimit | undefined, bound: RateLimit): boolean {
@@ -27,17 +30,18 @@ function isFaster(rate: RateLimit | undefined, bound: RateLimit): boolean {
   );
 }
 
-function widerIn(key: Reach, bound: Reach): string | undefined {
-  if (hasEveryScope(key) ? !hasEveryScope(bound) : !hasScopes(bound, key.scopes ?? [])) return 'scopes';
-  if (bound.allowedIPs) {
+/** For each limit, whether a key goes beyond the bound in it. */
+const IS_WIDER: Record<KeyLimit, (key: Reach, bound: Reach) => boolean> = {
+  scopes: (key, bound) => (hasEveryScope(key) ? !hasEveryScope(bound) : !hasScopes(bound, key.scopes ?? [])),
+  allowedIPs: (key, bound) => {
+    if (!bound.allowedIPs) return false;
     const ranges = parseRanges(bound.allowedIPs);
-    if (!key.allowedIPs || !parseRanges(key.allowedIPs).every((range) => isWithin(range, ranges)))
-      return 'allowedIPs';
-  }
-  if (bound.rateLimit && isFaster(key.rateLimit, bound.rateLimit)) return 'rateLimit';
-  const outlives = bound.expirationDate && (!key.expirationDate || key.expirationDate > bound.expirationDate);
-  return outlives ? 'expirationDate' : undefined;
-}
+    return !key.allowedIPs || !parseRanges(key.allowedIPs).every((range) => isWithin(range, ranges));
+  },
+  rateLimit: (key, { rateLimit }) => rateLimit !== undefined && isFaster(key.rateLimit, rateLimit),
+  expirationDate: (key, { expirationDate: end }) =>
+    end !== undefined && (!key.expirationDate || key.expirationDate > end),
+};
 
 /** How far a caller's power over a tenant's keys goes. The administrator's has no bound. */
 export class Authority {
@@ -60,8 +64,7 @@ export class Authority {
     );
     if (refusal) throw errorFor(refusal);
     // A copy, since the key may be about to change itself.
-    const { keyType, scopes, allowedIPs, rateLimit, expirationDate } = key;
-    return new Authority({ keyType, scopes, allowedIPs, rateLimit, expirationDate });
+    return new Authority({ keyType: key.keyType, ...limitsOf(key) });
   }
 
   /** When whatever this caller makes must end, if ever. */
@@ -69,13 +72,14 @@ export class Authority {
     return this.bound?.expirationDate;
   }
 
-  /** @param deed what the caller wants to do with the key, such as "revoke" */
-  requireOver(key: Reach, deed: string): void {
-    const field = this.bound && widerIn(key, this.bound);
+  /** @param action what the caller wants to do with the key, such as "revoke" */
+  requireOver(key: Reach, action: string): void {
+    const { bound } = this;
+    const field = bound && KEY_LIMITS.find((limit) => IS_WIDER[limit](key, bound));
     if (field)
       throw new KeywardError(
         'access_widening',
-        `A key cannot ${deed} a key that is wider than itself in ${field}.`,
+        `A key cannot ${action} a key that is wider than itself in ${field}.`,
       );
   }
 }

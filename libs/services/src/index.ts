@@ -1,9 +1,26 @@
-export * from './api-key.service';
-export * from './audit.service';
-export * from './inputs/api-key.input';
-export * from './inputs/audit.input';
-export * from './inputs/parse-input';
-export * from './inputs/tenant.input';
-export * from './key.ring';
-export * from './leaked-key.service';
-export * from './tenant.service';
+export { ApiKeyService } from './api-key.service';
+export { AuditService } from './audit.service';
+export {
+  keyFieldsInput,
+  type KeyFieldsInput,
+  keyOrderInput,
+  leakedKeyInput,
+  type LeakedKeyInput,
+  rotationInput,
+  type RotationInput,
+  validationInput,
+  type ValidationInput,
+} from './inputs/api-key.input';
+export { auditPageInput, type AuditPageInput } from './inputs/audit.input';
+export { AN_OBJECT, oneOf, parseInput, text, whole } from './inputs/parse-input';
+export {
+  newTenantInput,
+  type NewTenantInput,
+  propertiesFault,
+  tenantInput,
+  type TenantInput,
+  tenantPageInput,
+  type TenantPageInput,
+} from './inputs/tenant.input';
+export { LeakedKeyService } from './leaked-key.service';
+export { etagOf, TenantService } from './tenant.service';

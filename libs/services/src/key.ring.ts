@@ -7,12 +7,13 @@ import {
   KeywardError,
   LAST_INSTANT,
   LIMITS,
+  limitsOf,
   nameOf,
   parseInstant,
   sameJson,
   type Tenant,
 } from '@keyward/api';
-import type { Change, SealedKey } from '@keyward/services-common';
+import type { Change, HashedKey } from '@keyward/services-common';
 import { Authority } from './authority';
 import type { KeyFieldsInput, NewKeyInput } from './inputs/api-key.input';
 
@@ -32,7 +33,7 @@ export function revokeKey(key: ApiKey, now: number): Change {
 
 /**
  * The rules of a key's life, applied to one copy of a tenant for one caller at one moment. A method that is given
- * no `sealed` key is a rehearsal: it finds faults before a derivation is spent.
+ * no `hashedKey` is a dry run: it finds faults before a derivation is spent.
  */
 export class KeyRing {
   readonly changes: Change[] = [];
@@ -46,11 +47,11 @@ export class KeyRing {
     this.authority = Authority.of(caller, tenant, now);
   }
 
-  create({ type, validityDays, keepExisting, ...fields }: NewKeyInput, sealed?: SealedKey): ApiKey {
+  create({ type, validityDays, keepExisting, ...fields }: NewKeyInput, hashedKey?: HashedKey): ApiKey {
     if (validityDays && fields.expirationDate) {
       throw new KeywardError('input_invalid', 'Give validityDays or expirationDate, but not both.');
     }
-    const key = this.blank(type, sealed);
+    const key = this.blank(type, hashedKey);
     this.assign(key, fields);
     if (validityDays) key.expirationDate = new Date(this.now + validityDays * DAY_MS);
     this.authority.requireOver(key, 'make');
@@ -73,18 +74,12 @@ export class KeyRing {
     return key;
   }
 
-  rotate(keyId: string, graceSeconds: number, sealed?: SealedKey): ApiKey {
+  rotate(keyId: string, graceSeconds: number, hashedKey?: HashedKey): ApiKey {
     const old = this.changeable(keyId, 'rotate');
     if (!old.keyType)
       throw new KeywardError('key_has_no_type', 'This key has no keyType. Revoke it, and create a new one.');
-    const { name, description, scopes, allowedIPs, rateLimit, creationDate, expirationDate } = old;
-    const successor = Object.assign(this.blank(old.keyType, sealed), {
-      name,
-      description,
-      scopes,
-      allowedIPs,
-      rateLimit,
-    });
+    const { name, description, creationDate, expirationDate } = old;
+    const successor = Object.assign(this.blank(old.keyType, hashedKey), { name, description }, limitsOf(old));
     const age = creationDate ? Math.max(0, this.now - creationDate.getTime()) : 0;
     const fullLife = expirationDate && new Date(Math.min(expirationDate.getTime() + age, LAST_INSTANT));
     successor.expirationDate = earliest(fullLife, this.authority.endsAt);
@@ -114,20 +109,20 @@ export class KeyRing {
     return key;
   }
 
-  private changeable(keyId: string, deed: string): ApiKey {
+  private changeable(keyId: string, action: string): ApiKey {
     const key = this.find(keyId);
-    this.authority.requireOver(key, deed);
+    this.authority.requireOver(key, action);
     if (key.successorId)
-      throw new KeywardError('key_has_successor', `This key was rotated: ${deed} its successor.`);
+      throw new KeywardError('key_has_successor', `This key was rotated: ${action} its successor.`);
     if (!key.isActive(this.now))
       throw new KeywardError('key_ended', 'This key is revoked or expired. Create a new one.');
     return key;
   }
 
-  private blank(keyType: ApiKeyType, sealed: SealedKey | undefined): ApiKey {
+  private blank(keyType: ApiKeyType, hashedKey: HashedKey | undefined): ApiKey {
     const date = new Date(this.now);
     const facts = { itemId: randomUUID(), keyType, creationDate: date, lastModificationDate: date };
-    return Object.assign(new ApiKey(), facts, { createdBy: nameOf(this.caller) }, sealed);
+    return Object.assign(new ApiKey(), facts, { createdBy: nameOf(this.caller) }, hashedKey);
   }
 
   /** Sets the fields that are given, and names those that changed. */

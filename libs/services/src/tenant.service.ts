@@ -106,7 +106,7 @@ export class TenantService {
     });
     const ring = new KeyRing(tenant, caller, now);
     const createdKeys = minted.map(
-      ({ type, key, sealed }) => new ApiKeyCreationResult(ring.create({ type }, sealed), key),
+      ({ type, key, hashedKey }) => new ApiKeyCreationResult(ring.create({ type }, hashedKey), key),
     );
     const save = async (): Promise<void> => {
       if (!(await this.repository.insert(tenant, [{ action: 'tenant.created' }, ...ring.changes], caller)))

@@ -3,6 +3,7 @@ import {
   count,
   explain,
   isJsonObject,
+  isLive,
   isStoredHash,
   type JsonObject,
   KeywardError,
@@ -75,7 +76,7 @@ function check(source: unknown, now: number): string {
   const id = requireTenantId(source.itemId, 'itemId');
   const record = readTenant(id, source);
   if (record instanceof KeywardError) throw record;
-  const live = record.apiKeys.filter((key) => !key.revoked && (key.expirationDate ?? Infinity) > now);
+  const live = record.apiKeys.filter((key) => isLive(key, now));
   const properties =
     (source.properties ?? undefined) === undefined ? undefined : propertiesFault(source.properties);
   const fault =

@@ -1,16 +1,14 @@
-import { Module } from '@nestjs/common';
-import { RevocationKeeper } from './revocation.keeper';
-import { StoreScanner } from './store.scanner';
-import { TenantExporter } from './tenant.exporter';
-import { TenantImporter } from './tenant.importer';
-
-export * from './import.file';
-export * from './pipeline';
-export * from './reporter';
-export * from './store.scanner';
-export * from './tenant.exporter';
-export * from './tenant.importer';
-
-/** Work on a whole store at once: import, export and scan. */
-@Module({ providers: [RevocationKeeper, StoreScanner, TenantExporter, TenantImporter] })
-export class TransferModule {}
+export { type ImportFile, readImportFile } from './import.file';
+export { flatten, inBatches } from './pipeline';
+export { type Progress, type Reporter } from './reporter';
+export {
+  type Finding,
+  FINDINGS,
+  type KeyForm,
+  type KeyLabel,
+  type ScanReport,
+  StoreScanner,
+} from './store.scanner';
+export { type ExportResult, TenantExporter } from './tenant.exporter';
+export { TenantImporter } from './tenant.importer';
+export { TransferModule } from './transfer.module';

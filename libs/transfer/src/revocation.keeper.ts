@@ -1,6 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import {
   ApiKeyHashService,
+  isLive,
   type JsonObject,
   type KeyRecord,
   LIMITS,
@@ -14,9 +15,6 @@ export interface Version {
   source: JsonObject;
 }
 
-const hasEnded = (key: KeyRecord, now: number): boolean =>
-  key.revoked || (key.expirationDate ?? Infinity) <= now;
-
 /** Keeps an import from reviving a key that has ended since its file was made. */
 @Injectable()
 export class RevocationKeeper {
@@ -24,7 +22,7 @@ export class RevocationKeeper {
 
   /** The keys to store: the file's, none ending later than its stored self, and the stored ones that had ended. */
   async merge(incoming: Version, stored: Version, now: number): Promise<JsonObject[]> {
-    const ended = stored.record.apiKeys.filter((key) => hasEnded(key, now));
+    const ended = stored.record.apiKeys.filter((key) => !isLive(key, now));
     // Past this many, older ended keys are forgotten, so a key that the store does not know may be one of them.
     const mayHaveForgotten = ended.length >= LIMITS.endedKeys;
     const unmatched = new Set(ended);

@@ -5,6 +5,7 @@ import {
   type ApiKeyType,
   Clock,
   holdsPlaintext,
+  isLive,
   ITERATIONS,
   type KeyRecord,
   KeywardError,
@@ -59,17 +60,17 @@ function formOf(key: KeyRecord): KeyForm {
 
 function findingsOn(key: KeyRecord, tenant: TenantRecord, now: number): Finding['kind'][] {
   const stored = parseStoredHash(key.keyHash);
-  const isLive = !key.revoked && (key.expirationDate ?? Infinity) > now;
-  if (!key.keyType || formOf(key) === 'none') return isLive ? ['unusable'] : [];
+  const live = isLive(key, now);
+  if (!key.keyType || formOf(key) === 'none') return live ? ['unusable'] : [];
   // No Unomi has ever seen a key that Keyward issued.
   const isFromUnomi = !key.fingerprint?.issued;
   const found: Partial<Record<Finding['kind'], boolean>> = {
-    short: isLive && tailOfMask(key.maskedKey) === '',
-    weak_iterations: isLive && stored?.form === 'pbkdf2' && stored.iterations < ITERATIONS.advised,
-    no_mask: isLive && key.maskedKey === undefined,
-    inactive_tenant: isFromUnomi && isLive && tenant.status !== 'ACTIVE',
-    ended_public: isFromUnomi && !isLive && key.keyType === 'PUBLIC',
-    malformed: isLive && key.plaintext !== undefined && !couldBeKey(key.plaintext),
+    short: live && tailOfMask(key.maskedKey) === '',
+    weak_iterations: live && stored?.form === 'pbkdf2' && stored.iterations < ITERATIONS.advised,
+    no_mask: live && key.maskedKey === undefined,
+    inactive_tenant: isFromUnomi && live && tenant.status !== 'ACTIVE',
+    ended_public: isFromUnomi && !live && key.keyType === 'PUBLIC',
+    malformed: live && key.plaintext !== undefined && !couldBeKey(key.plaintext),
   };
   return Object.entries(found).flatMap(([kind, applies]) => (applies ? [kind as Finding['kind']] : []));
 }

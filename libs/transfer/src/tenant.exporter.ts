@@ -11,7 +11,7 @@ import {
   storedKeysOf,
   stringifyJson,
 } from '@keyward/api';
-import { KeyMint, PlaintextSealer } from '@keyward/services-common';
+import { KeyMint, PlaintextHasher } from '@keyward/services-common';
 import { flatten, inBatches } from './pipeline';
 
 export interface ExportResult {
@@ -55,7 +55,7 @@ export class TenantExporter {
   private async prepare({ id, source: stored }: StoredDocument): Promise<Exported> {
     const record = readTenant(id, stored);
     if (record instanceof KeywardError) throw record;
-    const { source } = await new PlaintextSealer(this.mint, 'export').seal(stored as JsonObject);
+    const { source } = await new PlaintextHasher(this.mint, 'export').hash(stored as JsonObject);
     if (holdsPlaintext(source)) throw new KeywardError('tenant_damaged', 'One of its keys is not text.');
     // The trail stays behind, and a tenant that is imported starts a new one.
     delete source.trailId;

@@ -18,7 +18,7 @@ import {
 import {
   auditEvents,
   KeyMint,
-  PlaintextSealer,
+  PlaintextHasher,
   PurgeLedger,
   TenantRepository,
 } from '@keyward/services-common';
@@ -36,7 +36,7 @@ export interface ImportResult {
 }
 
 interface Job extends Version {
-  sealer: PlaintextSealer;
+  hasher: PlaintextHasher;
   stored: StoredDocument | undefined;
 }
 
@@ -103,7 +103,7 @@ export class TenantImporter {
       for (const id of page) {
         const source = tenants.get(id)!;
         const record = readTenant(id, source) as TenantRecord;
-        yield { source, record, stored: stored.get(id), sealer: new PlaintextSealer(this.mint, 'import') };
+        yield { source, record, stored: stored.get(id), hasher: new PlaintextHasher(this.mint, 'import') };
       }
     }
   }
@@ -125,7 +125,7 @@ export class TenantImporter {
       merged.version = version = Math.max(version, existing.version + 1);
       trailId = existing.trailId ?? trailId;
     }
-    const { source } = await job.sealer.seal(merged);
+    const { source } = await job.hasher.hash(merged);
     if (Array.isArray(source.apiKeys)) source.apiKeys = storedKeysOf(source).map(withoutLastUse);
     const events = auditEvents(
       { itemId: id, version, trailId, apiKeys: [] },

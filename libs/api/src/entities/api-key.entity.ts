@@ -1,4 +1,5 @@
 import { Exclude, Expose } from 'class-transformer';
+import { isLive } from './key-limits';
 import { ExposeDate, PERSISTENCE, REST, SafelyPrinted, toPlain } from './serialization';
 
 export const API_KEY_TYPES = ['PUBLIC', 'PRIVATE'] as const;
@@ -88,7 +89,7 @@ export class ApiKey extends SafelyPrinted<ApiKeyView> {
 
   /** Neither revoked nor expired. */
   isActive(now: number = Date.now()): boolean {
-    return !this.revoked && now < (this.expirationDate?.getTime() ?? Infinity);
+    return isLive(this, now);
   }
 
   toJSON(): ApiKeyView {

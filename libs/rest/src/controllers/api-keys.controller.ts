@@ -9,6 +9,17 @@ import {
   type RevealedKey,
 } from '@keyward/api';
 import {
+  AdministratorAccess,
+  CurrentCaller,
+  JsonBody,
+  KeywardController,
+  linked,
+  Operation,
+  TargetTenant,
+  TenantAccess,
+  TypedQuery,
+} from '@keyward/http';
+import {
   ApiKeyService,
   auditPageInput,
   type AuditPageInput,
@@ -21,11 +32,6 @@ import {
   type RotationInput,
 } from '@keyward/services';
 import { MANAGE_KEYS } from '@keyward/services-common';
-import { AdministratorAccess, TenantAccess } from '../access/access.decorator';
-import { CurrentCaller, TargetTenant } from '../access/grant';
-import { Operation } from '../openapi/operation.decorator';
-import { KeywardController } from './keyward-controller.decorator';
-import { JsonBody, linked, TypedQuery } from './request.params';
 
 const CHANGE_ERRORS: ErrorCode[] = ['access_widening', 'store_read_only'];
 const STATE_ERRORS: ErrorCode[] = ['key_ended', 'key_has_successor', ...CHANGE_ERRORS];

@@ -2,6 +2,17 @@ import { All, Get, Param, Post, Req, Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { type Caller, credentialInvalid, type TenantIdentity } from '@keyward/api';
 import {
+  AdministratorAccess,
+  CurrentCaller,
+  CurrentTenant,
+  JsonBody,
+  KeywardController,
+  OpenAccess,
+  Operation,
+  TenantAccess,
+  TypedQuery,
+} from '@keyward/http';
+import {
   ApiKeyService,
   leakedKeyInput,
   type LeakedKeyInput,
@@ -9,14 +20,9 @@ import {
   validationInput,
   type ValidationInput,
 } from '@keyward/services';
-import { AdministratorAccess, OpenAccess, TenantAccess } from '../access/access.decorator';
-import { CurrentCaller, CurrentTenant } from '../access/grant';
 import { EXAMPLE_KEY } from '../openapi/examples';
-import { Operation } from '../openapi/operation.decorator';
 import { VERIFY_PATH } from '../proxy/policy';
 import { ProxyEndpoint } from '../proxy/proxy.endpoint';
-import { KeywardController } from './keyward-controller.decorator';
-import { JsonBody, TypedQuery } from './request.params';
 
 /** The routes to which a key is presented. */
 @KeywardController('cxs')
@@ -83,10 +89,10 @@ export class ChecksController {
     headers: ['X-Keyward-Tenant', 'X-Keyward-Key-Id', 'X-Keyward-Key-Type', 'X-Keyward-Scopes'],
     errors: ['policy_invalid'],
   })
-  verify(@Req() request: Request, @Res() response: Response): void {
+  verify(@Req() request: Request, @Res() response: Response): Promise<void> {
     const { originalUrl: url } = request;
     // A host app may have put a prefix before the path.
     const start = url.toLowerCase().indexOf(VERIFY_PATH);
-    this.proxy.handle(request, response, url.slice(Math.max(0, start)));
+    return this.proxy.handle(request, response, url.slice(Math.max(0, start)));
   }
 }

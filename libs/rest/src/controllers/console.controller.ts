@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import { Get, NotFoundException, Param, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { PACKAGE_ROOT } from '@keyward/api';
-import { OpenAccess } from '../access/access.decorator';
-import { KeywardController } from './keyward-controller.decorator';
+import { KeywardController, OpenAccess } from '@keyward/http';
 
 /** Scripts, styles, images and calls from this origin, and nothing else. */
 export const PAGE_POLICY =

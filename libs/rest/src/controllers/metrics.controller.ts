@@ -1,9 +1,7 @@
 import { Get, Res } from '@nestjs/common';
 import type { Response } from 'express';
+import { AdministratorAccess, KeywardController, Operation } from '@keyward/http';
 import { Metrics } from '@keyward/services-common';
-import { AdministratorAccess } from '../access/access.decorator';
-import { Operation } from '../openapi/operation.decorator';
-import { KeywardController } from './keyward-controller.decorator';
 
 @KeywardController('metrics')
 @AdministratorAccess()

@@ -5,6 +5,16 @@ import { Delete, Get, Param, Post, Put, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import type { AdministratorCaller, RevealedKey, Tenant, TenantView } from '@keyward/api';
 import {
+  AdministratorAccess,
+  CurrentCaller,
+  IfMatch,
+  JsonBody,
+  KeywardController,
+  linked,
+  Operation,
+  TypedQuery,
+} from '@keyward/http';
+import {
   etagOf,
   newTenantInput,
   type NewTenantInput,
@@ -14,11 +24,6 @@ import {
   type TenantPageInput,
   TenantService,
 } from '@keyward/services';
-import { AdministratorAccess } from '../access/access.decorator';
-import { CurrentCaller } from '../access/grant';
-import { Operation } from '../openapi/operation.decorator';
-import { KeywardController } from './keyward-controller.decorator';
-import { IfMatch, JsonBody, linked, TypedQuery } from './request.params';
 
 function tagged(response: Response, tenant: Tenant): TenantView {
   response.setHeader('ETag', etagOf(tenant));

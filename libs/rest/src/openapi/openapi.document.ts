@@ -1,9 +1,15 @@
 import { z } from 'zod';
 import { ERROR_KINDS, type JsonObject, KeywardError } from '@keyward/api';
-import { errorBody, errorHeaders, HTTP_STATUSES } from '../errors/error.reply';
+import {
+  errorBody,
+  errorHeaders,
+  HTTP_STATUSES,
+  type OperationInfo,
+  RESPONSE_HEADERS,
+  RESPONSE_SCHEMAS,
+  type SchemaName,
+} from '@keyward/http';
 import { EXAMPLES } from './examples';
-import type { OperationInfo } from './operation.decorator';
-import { RESPONSE_HEADERS, RESPONSE_SCHEMAS, type SchemaName } from './response.schemas';
 import { ERROR_MEANINGS, errorsOf } from './route.errors';
 import type { Route } from './route.table';
 

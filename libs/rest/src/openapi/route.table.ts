@@ -1,8 +1,7 @@
 import { RequestMethod, type Type } from '@nestjs/common';
 import { METHOD_METADATA, PATH_METADATA } from '@nestjs/common/constants';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
-import { type Access, accessOf } from '../access/access.decorator';
-import { OPERATION, type OperationInfo } from './operation.decorator';
+import { type Access, accessOf, OPERATION, type OperationInfo } from '@keyward/http';
 
 export interface Route {
   method: string;

@@ -1,6 +1,6 @@
 import { LIMITS } from '@keyward/api';
+import { type Policy } from '@keyward/http';
 import { SCOPE_PATTERN } from '@keyward/services-common';
-import type { Policy } from '../access/request.authenticator';
 
 export const VERIFY_PATH = '/cxs/auth/verify/';
 

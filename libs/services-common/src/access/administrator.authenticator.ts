@@ -112,9 +112,9 @@ export class AdministratorAuthenticator {
     if (!proof) {
       const refund = this.brake.spend(address);
       proof = this.mint
-        .reseal(password, hash, 'login')
-        .then((sealed) => {
-          if (!sealed) return false;
+        .confirm(password, hash, 'login')
+        .then((hashedKey) => {
+          if (!hashedKey) return false;
           this.proven = { hash, digest };
           refund();
           return true;

@@ -5,7 +5,7 @@ import { FairQueue } from '../concurrency/fair.queue';
 import { generateKey, isUnguessable } from './key-format';
 
 /** All that is stored about a key's secret. */
-export interface SealedKey {
+export interface HashedKey {
   keyHash: string;
   maskedKey: string;
   fingerprint?: Fingerprint;
@@ -13,7 +13,7 @@ export interface SealedKey {
 
 export interface MintedKey {
   key: string;
-  sealed: SealedKey;
+  hashedKey: HashedKey;
 }
 
 /** Makes and hashes keys. Requesters take turns, so one tenant's burst does not hold up another. */
@@ -25,24 +25,27 @@ export class KeyMint {
 
   async mint(requester: string): Promise<MintedKey> {
     const key = generateKey();
-    const sealed = await this.seal(key, requester);
+    const hashedKey = await this.hash(key, requester);
     return {
       key,
-      sealed: { ...sealed, fingerprint: sealed.fingerprint && { ...sealed.fingerprint, issued: true } },
+      hashedKey: {
+        ...hashedKey,
+        fingerprint: hashedKey.fingerprint && { ...hashedKey.fingerprint, issued: true },
+      },
     };
   }
 
-  async seal(key: string, requester: string): Promise<SealedKey> {
+  async hash(key: string, requester: string): Promise<HashedKey> {
     return this.describe(key, await this.queue.run(requester, '', () => this.hashes.hash(key)));
   }
 
-  /** Seals a key under a hash that it already has. Undefined if that is another key's hash. */
-  async reseal(key: string, keyHash: string, requester: string): Promise<SealedKey | undefined> {
+  /** What to store for a key that already has a hash. Undefined if that is another key's hash. */
+  async confirm(key: string, keyHash: string, requester: string): Promise<HashedKey | undefined> {
     const matches = await this.queue.run(requester, '', () => this.hashes.verify(key, keyHash));
     return matches ? this.describe(key, keyHash) : undefined;
   }
 
-  private describe(key: string, keyHash: string): SealedKey {
+  private describe(key: string, keyHash: string): HashedKey {
     const fingerprint = isUnguessable(key) ? { fingerprint: this.hashes.fingerprint(key, keyHash) } : {};
     return { keyHash, maskedKey: maskOf(key), ...fingerprint };
   }

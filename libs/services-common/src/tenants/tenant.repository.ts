@@ -30,7 +30,7 @@ import { LeaseKeeper } from '../checking/lease.keeper';
 import { TenantCache } from '../checking/tenant.cache';
 import { KeyedMutex } from '../concurrency/keyed.mutex';
 import { KeyMint } from '../keys/key.mint';
-import { needsSealing, PlaintextSealer } from '../keys/plaintext.sealer';
+import { hasPlaintextFields, PlaintextHasher } from '../keys/plaintext.hasher';
 import { auditEvents, type Change } from './audit.events';
 import { PurgeLedger } from './purge.ledger';
 import { couldBeTenantId } from './tenant-id';
@@ -137,16 +137,16 @@ export class TenantRepository {
     caller: Caller,
     edit: (tenant: Tenant, now: number) => Change[] | undefined,
   ): Promise<Tenant> {
-    const sealer = new PlaintextSealer(this.mint, `tenant ${id}`);
+    const hasher = new PlaintextHasher(this.mint, `tenant ${id}`);
     let tenant!: Tenant;
     await this.untilWritten(id, async (document) => {
       tenant = decodeTenant(id, document.source);
       let source = document.source as JsonObject;
       let hashed: number[] = [];
-      if (needsSealing(source)) {
+      if (hasPlaintextFields(source)) {
         if (!edit(tenant, this.clock.now())) return true;
         await this.noteRemovalOfPlaintext();
-        ({ source, hashed } = await sealer.seal(source));
+        ({ source, hashed } = await hasher.hash(source));
         tenant = decodeTenant(id, source);
       }
       const before = [...tenant.apiKeys];

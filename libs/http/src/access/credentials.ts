@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { credentialInvalid, KEY_PREFIX, KeywardError } from '@keyward/api';
+import { credentialInvalid, KeywardError } from '@keyward/api';
 
 /** What an `Authorization` header holds. Basic has a `user`, which is a tenant's id or the administrator's name. */
 export interface Login {
@@ -17,9 +17,7 @@ const REPEATED = new KeywardError(
   'Send each of Authorization and X-Unomi-Api-Key at most once.',
 );
 const INVALID = credentialInvalid();
-const BEARER = 'Bearer ';
-const USUAL_START = BEARER + KEY_PREFIX;
-const SCHEME = /^(?:bearer|basic) +/i;
+const SCHEME = /^(?:(bearer)|basic) +/i;
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
 
 /** Reads the raw list, because Node's `headers` silently drops a second `Authorization`. */
@@ -27,11 +25,11 @@ export function readCredentials(rawHeaders: readonly string[]): Credentials | Ke
   let authorization: string | undefined;
   let publicKey: string | undefined;
   for (let position = 0; position < rawHeaders.length; position += 2) {
-    const name = rawHeaders[position]!;
-    if (name.length === 13 && (name === 'Authorization' || name.toLowerCase() === 'authorization')) {
+    const name = rawHeaders[position]!.toLowerCase();
+    if (name === 'authorization') {
       if (authorization !== undefined) return REPEATED;
       authorization = rawHeaders[position + 1];
-    } else if (name.length === 15 && name.toLowerCase() === 'x-unomi-api-key') {
+    } else if (name === 'x-unomi-api-key') {
       if (publicKey !== undefined) return REPEATED;
       publicKey = rawHeaders[position + 1];
     }
@@ -47,12 +45,10 @@ export function decodeHeader(value: string): string {
 }
 
 export function parseAuthorization(header: string): Login | undefined {
-  // Nearly every request, and it needs no decoding: a key with the prefix is ASCII, or it is refused.
-  if (header.startsWith(USUAL_START)) return { user: undefined, secret: header.slice(BEARER.length) };
-  const scheme = SCHEME.exec(header)?.[0];
+  const [scheme, bearer] = SCHEME.exec(header) ?? [];
   if (!scheme) return undefined;
   const value = header.slice(scheme.length);
-  if (scheme[1] === 'e' || scheme[1] === 'E') return { user: undefined, secret: decodeHeader(value) };
+  if (bearer) return { user: undefined, secret: decodeHeader(value) };
   // Buffer.from skips what is not base64, so many texts would stand for one credential.
   if (!BASE64.test(value)) return undefined;
   const bytes = Buffer.from(value, 'base64');

@@ -23,21 +23,6 @@ const MISSING = new KeywardError(
   'No credential for this call came with it. Send one in Authorization, or a public key in X-Unomi-Api-Key where public keys are allowed.',
 );
 
-/** A library's exports are getters, and a call of one on each request shows in the throughput. */
-const Refusal = KeywardError;
-
-export function isRefusal(value: object): value is KeywardError {
-  return value instanceof Refusal;
-}
-
-/** Goes on at once where there is nothing to wait for. */
-export function then<Value, Result>(
-  value: Value | Promise<Value>,
-  next: (value: Value) => Result | Promise<Result>,
-): Result | Promise<Result> {
-  return value instanceof Promise ? value.then(next) : next(value);
-}
-
 function decisionOf(verdict: Verdict): Decision {
   return verdict.outcome === 'accepted' ? verdict.identity : errorFor(verdict);
 }
@@ -69,20 +54,21 @@ export class RequestAuthenticator {
   }
 
   /** A valid public key wins where public keys are allowed, and is ignored elsewhere. */
-  checkKey(request: IncomingMessage, policy: Policy): Decision | Promise<Decision> {
+  async checkKey(request: IncomingMessage, policy: Policy): Promise<Decision> {
     const credentials = readCredentials(request.rawHeaders);
-    if (isRefusal(credentials)) return credentials;
+    if (credentials instanceof KeywardError) return credentials;
     const { authorization, publicKey } = credentials;
-    if (publicKey === undefined || policy.privateOnly) {
-      if (authorization !== undefined) return this.checkAuthorization(request, authorization, policy);
-      return publicKey === undefined ? MISSING : INVALID;
+    const demand = { scopes: policy.scopes, address: () => this.addressOf(request) };
+    if (publicKey !== undefined && !policy.privateOnly) {
+      const key = decodeHeader(publicKey);
+      const decision = decisionOf(await this.keys.check(key, undefined, { ...demand, type: 'PUBLIC' }));
+      if (authorization === undefined || !isUnauthenticated(decision)) return decision;
     }
-    const demand = { type: 'PUBLIC', scopes: policy.scopes, address: () => this.addressOf(request) } as const;
-    const first = then(this.keys.check(decodeHeader(publicKey), undefined, demand), decisionOf);
-    if (authorization === undefined) return first;
-    return then(first, (decision) =>
-      isUnauthenticated(decision) ? this.checkAuthorization(request, authorization, policy) : decision,
-    );
+    if (authorization === undefined) return publicKey === undefined ? MISSING : INVALID;
+    const login = parseAuthorization(authorization);
+    if (!login) return INVALID;
+    const type = policy.privateOnly || login.user !== undefined ? 'PRIVATE' : undefined;
+    return decisionOf(await this.keys.check(login.secret, login.user, { type, ...demand }));
   }
 
   /** Whether a Basic login came that has the administrator's name. It may still be a tenant of that name. */
@@ -116,17 +102,5 @@ export class RequestAuthenticator {
   private basicLogin({ headers }: IncomingMessage): Login | undefined {
     const login = parseAuthorization(headers.authorization ?? '');
     return login?.user === undefined ? undefined : login;
-  }
-
-  private checkAuthorization(
-    request: IncomingMessage,
-    header: string,
-    policy: Policy,
-  ): Decision | Promise<Decision> {
-    const login = parseAuthorization(header);
-    if (!login) return INVALID;
-    const type = policy.privateOnly || login.user !== undefined ? 'PRIVATE' : undefined;
-    const demand = { type, scopes: policy.scopes, address: () => this.addressOf(request) } as const;
-    return then(this.keys.check(login.secret, login.user, demand), decisionOf);
   }
 }

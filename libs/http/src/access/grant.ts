@@ -10,9 +10,7 @@ export interface Grant {
   tenantId?: string;
 }
 
-const GRANT = Symbol('grant');
-
-type Carrier = { [GRANT]?: { grant: Grant; handler: unknown } };
+const grants = new WeakMap<object, { grant: Grant; handler: unknown }>();
 
 export function isGraphQl(context: ExecutionContext): boolean {
   return context.getType<string>() === 'graphql';
@@ -25,22 +23,19 @@ export function requestOf(context: ExecutionContext): IncomingMessage | undefine
     : undefined;
 }
 
-/**
- * One GraphQL request holds many calls, so there the grant goes on the field's `info`. On a route it goes on that
- * call's `next`, since adding a property to an Express request costs as much as checking a key.
- */
-function carrierOf(context: ExecutionContext): Carrier {
-  return context.getArgByIndex<Carrier>(isGraphQl(context) ? 3 : 2);
+/** The object that stands for one call: the request, or in GraphQL, where a request holds many, the field's `info`. */
+function callOf(context: ExecutionContext): object {
+  return context.getArgByIndex<object>(isGraphQl(context) ? 3 : 0);
 }
 
 /** A grant holds for one handler, not for another that the request is passed on to. */
 export function grantOf(context: ExecutionContext): Grant | undefined {
-  const recorded = carrierOf(context)[GRANT];
+  const recorded = grants.get(callOf(context));
   return recorded?.handler === context.getHandler() ? recorded.grant : undefined;
 }
 
 export function recordGrant(context: ExecutionContext, grant: Grant): true {
-  carrierOf(context)[GRANT] = { grant, handler: context.getHandler() };
+  grants.set(callOf(context), { grant, handler: context.getHandler() });
   return true;
 }
 

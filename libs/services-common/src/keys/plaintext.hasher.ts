@@ -1,16 +1,16 @@
 import { isStoredHash, type JsonObject, KEY_COPY_FIELDS, plaintextOf, storedKeysOf } from '@keyward/api';
 import { hasControlCharacter } from './key-format';
-import type { KeyMint, SealedKey } from './key.mint';
+import type { KeyMint, HashedKey } from './key.mint';
 
-export interface SealedDocument {
+export interface HashedDocument {
   source: JsonObject;
   /** Keys by their position in the document. `dropped` ones had a plaintext that Keyward never accepted. */
   hashed: number[];
   dropped: number[];
 }
 
-/** Whether sealing would change this document. */
-export function needsSealing(source: JsonObject): boolean {
+/** Whether the document has a field for plaintext, even an empty one, which hashing its keys would remove. */
+export function hasPlaintextFields(source: JsonObject): boolean {
   return KEY_COPY_FIELDS.some((field) => field in source) || storedKeysOf(source).some(isRemovable);
 }
 
@@ -23,27 +23,27 @@ function isRemovable(stored: JsonObject): boolean {
  * Replaces the plaintext keys of a document with hashes. It remembers its work, so a write that is retried
  * hashes nothing twice: make one for a single tenant's write, and let it go afterwards.
  */
-export class PlaintextSealer {
-  private readonly done = new Map<string, SealedKey | undefined>();
+export class PlaintextHasher {
+  private readonly done = new Map<string, HashedKey | undefined>();
 
   constructor(
     private readonly mint: KeyMint,
     private readonly requester: string,
   ) {}
 
-  async seal(original: JsonObject): Promise<SealedDocument> {
-    const result: SealedDocument = { source: { ...original }, hashed: [], dropped: [] };
+  async hash(original: JsonObject): Promise<HashedDocument> {
+    const result: HashedDocument = { source: { ...original }, hashed: [], dropped: [] };
     for (const field of KEY_COPY_FIELDS) delete result.source[field];
     const storedKeys = storedKeysOf(original);
     const replacements = new Map<unknown, JsonObject>();
     for (const [position, stored] of storedKeys.entries()) {
       if (!isRemovable(stored)) continue;
-      const sealed = await this.sealOne(stored);
+      const hashedKey = await this.hashOne(stored);
       const replacement = { ...stored };
       delete replacement.key;
-      if (sealed) delete replacement.fingerprint;
-      replacements.set(stored, { ...replacement, ...sealed });
-      if (sealed) result.hashed.push(position);
+      if (hashedKey) delete replacement.fingerprint;
+      replacements.set(stored, { ...replacement, ...hashedKey });
+      if (hashedKey) result.hashed.push(position);
       else if (plaintextOf(stored) !== undefined) result.dropped.push(position);
     }
     const replace = (value: unknown): unknown =>
@@ -52,14 +52,14 @@ export class PlaintextSealer {
     return result;
   }
 
-  private async sealOne(stored: JsonObject): Promise<SealedKey | undefined> {
+  private async hashOne(stored: JsonObject): Promise<HashedKey | undefined> {
     const key = plaintextOf(stored);
     if (key === undefined || hasControlCharacter(key)) return undefined;
     const keyHash = isStoredHash(stored.keyHash) ? stored.keyHash : undefined;
     const job = `${keyHash} ${key}`;
     if (!this.done.has(job)) {
       const { mint, requester } = this;
-      this.done.set(job, await (keyHash ? mint.reseal(key, keyHash, requester) : mint.seal(key, requester)));
+      this.done.set(job, await (keyHash ? mint.confirm(key, keyHash, requester) : mint.hash(key, requester)));
     }
     return this.done.get(job);
   }

@@ -5,7 +5,7 @@ import { TenantRepository } from '@keyward/services-common';
 import { ApiException, errorHeaders } from '../errors/error.reply';
 import { type Access, accessOf, type KeyAccess } from './access.decorator';
 import { type Grant, grantOf, isGraphQl, namedTenant, recordGrant, requestOf } from './grant';
-import { type Decision, isRefusal, RequestAuthenticator, then } from './request.authenticator';
+import { type Decision, RequestAuthenticator } from './request.authenticator';
 import { Turn } from './turn';
 
 const UNDECLARED = new KeywardError(
@@ -27,34 +27,34 @@ export class ApiKeyGuard implements CanActivate {
     private readonly tenants: TenantRepository,
   ) {}
 
-  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
+  async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = requestOf(context);
     if (!request) return false;
     // Bound both globally and on a controller, it must not count a call twice against a rate limit.
     if (grantOf(context)) return true;
     const access = this.accessOf(context);
     if (!access) return refuse(context, UNDECLARED);
-    if (access.kind !== 'key') {
-      return this.admitToOwnRoute(context, request, access).then(
-        (grant) => recordGrant(context, grant),
-        (error: unknown) => refuse(context, error),
-      );
+    try {
+      const admit =
+        access.kind === 'key'
+          ? this.admitKey(context, request, access)
+          : this.admitToOwnRoute(context, request, access);
+      return recordGrant(context, await admit);
+    } catch (error) {
+      return refuse(context, error);
     }
-    // Under load, checks that run back to back stay in the CPU's caches, as does the work before and after them.
-    // A GraphQL request's fields are not held up, which would split the batches of their data loaders.
-    const endOfTurn = isGraphQl(context) ? undefined : this.turn.join();
-    if (endOfTurn) return endOfTurn.then(() => this.admitKey(context, request, access));
-    return this.admitKey(context, request, access);
   }
 
-  private admitKey(
+  private async admitKey(
     context: ExecutionContext,
     request: IncomingMessage,
     access: KeyAccess,
-  ): boolean | Promise<boolean> {
-    return then(this.requests.checkKey(request, access), (decision) =>
-      isRefusal(decision) ? refuse(context, decision) : recordGrant(context, { identity: decision }),
-    );
+  ): Promise<Grant> {
+    // A GraphQL request's fields are not held up, which would split the batches of their data loaders.
+    if (!isGraphQl(context)) await this.turn.join();
+    const decision = await this.requests.checkKey(request, access);
+    if (decision instanceof KeywardError) throw decision;
+    return { identity: decision };
   }
 
   private accessOf(context: ExecutionContext): Access | undefined {
