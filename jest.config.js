@@ -3,6 +3,8 @@ const { compilerOptions } = require('./tsconfig.json');
 module.exports = {
   roots: ['<rootDir>/test'],
   testRegex: '\\.spec\\.ts$',
+  // These start several nodes each, and have a script of their own.
+  testPathIgnorePatterns: ['<rootDir>/test/clusters/'],
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
   moduleNameMapper: Object.fromEntries(
     Object.entries(compilerOptions.paths).map(([alias, [path]]) => [`^${alias}$`, `<rootDir>/${path}`]),

@@ -9,19 +9,18 @@ import {
   KeywardError,
   plaintextOf,
   readTenant,
-  Store,
+  salvageTenant,
   type StoredDocument,
   storedKeysOf,
-  type TenantWrite,
 } from '@keyward/api';
 import {
   auditEvents,
   type Change,
+  type Draft,
   KeyMint,
   hasPlaintextFields,
   PlaintextHasher,
-  PurgeLedger,
-  TenantRepository,
+  TenantWriter,
 } from '@keyward/services-common';
 import { inBatches } from '@keyward/transfer';
 import type { MigrationOutcome, MigrationRun, MigrationStep } from './migration.step';
@@ -29,10 +28,8 @@ import { PlaintextCensus, plaintextKeysIn } from './plaintext.census';
 
 export const HASH = '003-hash-keys';
 
-interface Conversion {
+interface Conversion extends Draft {
   hasher: PlaintextHasher;
-  /** Absent where there is nothing to write. */
-  write?: TenantWrite;
   hashedKeys: number;
   unconverted: MigrationOutcome['unconverted'];
 }
@@ -54,12 +51,10 @@ export class HashKeysStep implements MigrationStep {
   private keysDue = 0;
 
   constructor(
-    @Inject(Store) private readonly store: Store,
     @Inject(Clock) private readonly clock: Clock,
     private readonly census: PlaintextCensus,
-    private readonly repository: TenantRepository,
+    private readonly writer: TenantWriter,
     private readonly mint: KeyMint,
-    private readonly purges: PurgeLedger,
   ) {}
 
   async due(): Promise<string | undefined> {
@@ -71,7 +66,12 @@ export class HashKeysStep implements MigrationStep {
   async run(run: MigrationRun): Promise<boolean> {
     const progress = run.reporter.progress('Hashing keys', this.keysDue);
     const convert = async (document: StoredDocument): Promise<Conversion> => {
-      const conversion = await this.convert(document, new PlaintextHasher(this.mint, 'migration'), run);
+      const conversion = await this.convert(
+        document.id,
+        document,
+        new PlaintextHasher(this.mint, 'migration'),
+        run,
+      );
       progress.advance(plaintextKeysIn(document.source));
       return conversion;
     };
@@ -85,42 +85,33 @@ export class HashKeysStep implements MigrationStep {
 
   /** After a conflict the tenant is read again, so a rotation or a deletion in the meantime stands. */
   private async save(batch: Conversion[], run: MigrationRun): Promise<void> {
-    const writes = batch.flatMap((conversion) => conversion.write ?? []);
-    if (writes.length > 0) await this.purges.markDue();
-    const results = writes.length > 0 ? await this.repository.commitAll(writes) : [];
-    const conflicts = new Map<string, PlaintextHasher>();
-    for (const { write, hasher, hashedKeys, unconverted } of batch) {
-      const result = write && results[writes.indexOf(write)];
-      if (write && result === 'conflict') conflicts.set(write.id, hasher);
-      else if (write && result instanceof KeywardError)
-        run.outcome.unconverted.push({ tenantId: write.id, reason: result.message });
+    const outcomes = await this.writer.writeAll(batch, ({ id, hasher }, stored) =>
+      this.convert(id, stored, hasher, run),
+    );
+    for (const { draft, error } of outcomes) {
+      if (error) run.outcome.unconverted.push({ tenantId: draft.id, reason: error.message });
       else {
-        run.outcome.hashedKeys += hashedKeys;
-        run.outcome.unconverted.push(...unconverted);
+        run.outcome.hashedKeys += draft.hashedKeys;
+        run.outcome.unconverted.push(...draft.unconverted);
       }
     }
-    if (conflicts.size === 0) return;
-    const again: Conversion[] = [];
-    for (const document of (await this.store.tenants.read([...conflicts.keys()])).values()) {
-      again.push(await this.convert(document, conflicts.get(document.id)!, run));
-    }
-    await this.save(again, run);
   }
 
   private async convert(
-    document: StoredDocument,
+    id: string,
+    stored: StoredDocument | undefined,
     hasher: PlaintextHasher,
     run: MigrationRun,
   ): Promise<Conversion> {
-    const { id, source: original, revision } = document;
-    if (!isJsonObject(original)) return { hasher, hashedKeys: 0, unconverted: [] };
+    const original = stored?.source;
+    if (!isJsonObject(original)) return { id, stored, hasher, hashedKeys: 0, unconverted: [] };
     const { source, hashed, dropped } = await hasher.hash(original);
     const record = readTenant(id, source);
     const tenant = record instanceof KeywardError ? undefined : record;
     const keyAt = (position: number): KeyRecord | undefined => tenant?.apiKeys[position];
 
-    const unconverted = storedKeysOf(original).flatMap((stored, position) => {
-      const reason = dropped.includes(position) ? NEVER_ACCEPTED : whyNotHashed(stored);
+    const unconverted = storedKeysOf(original).flatMap((key, position) => {
+      const reason = dropped.includes(position) ? NEVER_ACCEPTED : whyNotHashed(key);
       return reason ? [{ tenantId: id, keyId: keyAt(position)?.itemId, reason }] : [];
     });
     if (!tenant)
@@ -129,9 +120,9 @@ export class HashKeysStep implements MigrationStep {
         keyId: undefined,
         reason: `${(record as KeywardError).message} Its keys were hashed, and stay refused.`,
       });
-    if (!hasPlaintextFields(original)) return { hasher, hashedKeys: 0, unconverted };
+    if (!hasPlaintextFields(original)) return { id, stored, hasher, hashedKeys: 0, unconverted };
 
-    const trailId = tenant?.trailId ?? randomUUID();
+    const { trailId = randomUUID() } = tenant ?? salvageTenant(id, source).record;
     const changes = hashed.map((position): Change => ({ action: 'key.hashed', key: keyAt(position) }));
     const events = auditEvents(
       { itemId: id, version: tenant?.version ?? 0, trailId, apiKeys: [] },
@@ -140,10 +131,12 @@ export class HashKeysStep implements MigrationStep {
       this.clock.now(),
     );
     return {
+      id,
+      stored,
       hasher,
       hashedKeys: hashed.length,
       unconverted,
-      write: { id, source: { ...source, trailId }, revision, events },
+      change: { source: { ...source, trailId }, events },
     };
   }
 }

@@ -1,12 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { sleep } from '../support/processes.js';
-import { inBlocks, interleave, load, median, ratioRow, whole } from './load.mjs';
+import { inBlocks, interleave, load, median, ratioRow, whole, withP99 } from './load.mjs';
 import { asAdministrator, here, metric, note, scratch, seededStore, startServer, STORES } from './rig.mjs';
 
 const PEER_SETUPS = ['memory database', 'Map storage', 'Map storage, deferred updates'];
 
-async function keywardWith(kind, tenants, keys = 'thousandKeys') {
+export async function keywardWith(kind, tenants, keys = 'thousandKeys') {
   const store = await seededStore(kind, tenants);
   return {
     server: await store.serve(),
@@ -113,15 +113,54 @@ async function startupTimes(kind) {
   return [times[100_000], times[1000]];
 }
 
-/** Any change ends the leases' renewal as one, so that each tenant in use must be read again. */
+/** Ten times a second, through another node: changes a tenant that is in use, makes one, or deletes one that it made. */
 async function loadAmidChanges(target, seconds) {
+  const { writer, server, totals } = target;
+  if (!writer) return load(target, seconds);
+  const steps = [
+    (n) => ['PUT', `/cxs/tenants/t${String((n * 7919) % 100_000).padStart(6, '0')}`, { name: `name ${n}` }],
+    (n) => ['POST', '/cxs/tenants', { requestedId: `made${n}` }],
+    (n) => ['DELETE', `/cxs/tenants/made${n - 1}`],
+  ];
+  const reads = () => metric(server, 'keyward_tenant_reads_total');
+  const before = await reads();
   const rate = load(target, seconds);
-  for (const end = Date.now() + seconds * 1000; Date.now() < end;)
-    await Promise.all([
-      asAdministrator(target.server, 'PUT', '/cxs/tenants/t000001', { name: `at ${Date.now()}` }),
-      sleep(500),
-    ]);
+  const calls = [];
+  for (const startedAt = performance.now(); calls.length < 10 * seconds;) {
+    const n = totals.changes++;
+    // A deletion waits for its tenant to be made. The others keep to the clock, however slow the writer is.
+    const ready = n % 3 === 2 ? calls.at(-1) : undefined;
+    calls.push(Promise.resolve(ready).then(() => asAdministrator(writer, ...steps[n % 3](n))));
+    await sleep(Math.max(0, startedAt + 100 * calls.length - performance.now()));
+  }
+  await Promise.all([rate, ...calls, sleep(600)]);
+  totals.reads += (await reads()) - before;
   return rate;
+}
+
+async function changeRows(kind, calm) {
+  const writer = await (await seededStore(kind, 100_000)).serve({ KEYWARD_HASH_ITERATIONS: '1' });
+  const totals = { changes: 0, reads: 0 };
+  const changing = { ...calm, writer, totals };
+  const rates = await interleave({ changing, calm }, { measure: loadAmidChanges });
+  const gaps = await metric(calm.server, 'keyward_feed_gaps_total');
+  await writer.stop();
+  const measure = `100,000 keys in use while ten tenants a second change, against no change, on ${kind}`;
+  const perChange = totals.reads / totals.changes;
+  return [
+    withP99(
+      ratioRow(measure, rates.changing, rates.calm, { least: kind === 'SQLite' ? 0.85 : 0.7 }),
+      changing,
+      calm,
+    ),
+    {
+      measure: 'Tenants read from the store meanwhile, for each change',
+      result: perChange.toFixed(2),
+      target: 'at most 3',
+      isMet: perChange <= 3,
+      figures: `${totals.reads} for ${totals.changes} changes, ${gaps} gaps in the feed`,
+    },
+  ];
 }
 
 export async function scale() {
@@ -134,10 +173,9 @@ export async function scale() {
       allInUse: await keywardWith(kind, 100_000, 'allKeys'),
     };
     const rates = await interleave(targets, { rounds: 9 });
-    await targets.large.server.stop();
-    const { small, allInUse } = targets;
-    const changing = await interleave({ small, allInUse }, { rounds: 3, measure: loadAmidChanges });
-    await Promise.all([small.server.stop(), allInUse.server.stop()]);
+    await Promise.all([targets.large.server.stop(), targets.small.server.stop()]);
+    const amidChanges = await changeRows(kind, targets.allInUse);
+    await targets.allInUse.server.stop();
     rows.push(
       ratioRow(
         `100,000 tenants against 1,000, with 1,000 keys in use, on ${kind}`,
@@ -149,7 +187,7 @@ export async function scale() {
       ratioRow(`100,000 keys in use against 1,000, on ${kind}`, rates.allInUse, rates.small, {
         least: kind === 'SQLite' && 0.5,
       }),
-      ratioRow('That ratio, while a tenant changes twice a second', changing.allInUse, changing.small, {}),
+      ...amidChanges,
     );
   }
   return rows;

@@ -23,8 +23,8 @@ function request()
   return requests[position]
 end
 
-function done(summary)
+function done(summary, latency)
   local errors = summary.errors
-  io.write(string.format('RESULT {"requests":%d,"micros":%d,"refused":%d,"broken":%d}\n',
-    summary.requests, summary.duration, errors.status, errors.connect + errors.read + errors.write))
+  io.write(string.format('RESULT {"requests":%d,"micros":%d,"refused":%d,"broken":%d,"p99":%d}\n',
+    summary.requests, summary.duration, errors.status, errors.connect + errors.read + errors.write, latency:percentile(99)))
 end

@@ -100,22 +100,41 @@ export function plaintextTenants(amount) {
   }));
 }
 
+/** Imports tenants at one iteration, in files of a size that the command reads comfortably. */
+export async function importInto(env, tenants) {
+  for (let first = 0; first < tenants.length; first += 100_000) {
+    const file = linesFile(tenants.slice(first, first + 100_000).map((tenant) => JSON.stringify(tenant)));
+    const importing = start(process.execPath, [BIN, 'import', file], {
+      ...env,
+      KEYWARD_HASH_ITERATIONS: '1',
+    });
+    if ((await importing.exit) !== 0) throw new Error(importing.stderr);
+    rmSync(file);
+  }
+}
+
+export function linesFile(lines) {
+  const file = scratch();
+  writeFileSync(file, lines.join('\n'));
+  return file;
+}
+
 const seeded = new Map();
 
-/** A store that was filled through `keyward import` at one iteration, with files of its private keys. */
+/** A store that was filled through `keyward import`, with files of its private keys. */
 export async function seededStore(kind, amount) {
   const name = `${kind}-${amount}`;
   if (seeded.has(name)) return seeded.get(name);
   note(`seeding ${amount} tenants on ${kind}`);
   const env = await newStore(kind);
   const tenants = plaintextTenants(amount);
-  const [file, allKeys, thousandKeys] = [scratch(), scratch(), scratch()];
   const keys = tenants.map(({ apiKeys }) => apiKeys[1].key);
-  writeFileSync(file, tenants.map((tenant) => JSON.stringify(tenant)).join('\n'));
-  writeFileSync(allKeys, keys.join('\n'));
-  writeFileSync(thousandKeys, keys.filter((_, n) => n % (amount / 1000) === 0).join('\n'));
-  const importing = start(process.execPath, [BIN, 'import', file], { ...env, KEYWARD_HASH_ITERATIONS: '1' });
-  if ((await importing.exit) !== 0) throw new Error(importing.stderr);
-  seeded.set(name, { env, allKeys, thousandKeys, serve: () => startServer([BIN, 'serve'], env) });
+  await importInto(env, tenants);
+  seeded.set(name, {
+    env,
+    allKeys: linesFile(keys),
+    thousandKeys: linesFile(keys.filter((_, n) => n % (amount / 1000) === 0)),
+    serve: (settings) => startServer([BIN, 'serve'], { ...env, ...settings }),
+  });
   return seeded.get(name);
 }

@@ -6,10 +6,12 @@ import { findProgram } from '../support/processes.js';
 // Before Node's pool starts, so that the bare derivations can use every core.
 process.env.UV_THREADPOOL_SIZE = String(2 * availableParallelism() + 2);
 const { proxy, guard, scale, memory, flood } = await import('./checks.mjs');
+const { million, limits } = await import('./cache.mjs');
+const { nuisances } = await import('./nuisances.mjs');
 const { hashing, migration } = await import('./migration.mjs');
 const { note, stopServers } = await import('./rig.mjs');
 
-const PARTS = { proxy, guard, scale, memory, flood, hashing, migration };
+const PARTS = { proxy, guard, scale, memory, million, limits, flood, nuisances, hashing, migration };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const missing = findProgram('wrk') ? missingForOpenSearch() : 'wrk';
 if (missing || chosen.some((name) => !PARTS[name])) {
@@ -23,7 +25,7 @@ const rows = [];
 for (const name of chosen) {
   console.error(`Measuring: ${name}`);
   const measured = await PARTS[name]();
-  for (const { measure, result } of measured) note(`${measure}: ${result}`);
+  for (const { measure, result, figures } of measured) note(`${measure}: ${result} (${figures})`);
   rows.push(...measured);
   await stopServers();
 }

@@ -18,7 +18,7 @@ import { Indices, SECRET } from '../support/opensearch';
 import { describeWith } from '../support/parts';
 import { eventually } from '../support/processes';
 import { startRelay } from '../support/relay';
-import { seed, startServer } from '../support/server';
+import { markOf, seed, startServer } from '../support/server';
 import { describeOnEachStore } from '../support/stores';
 import { expectIrregularKeys, expectNoneOf, expectUnomiKeys } from '../support/unomi';
 
@@ -129,11 +129,8 @@ describe('a migration on SQLite', () => {
       'mixed-5',
       'mixed-6',
     ]);
-    const mark = await server.store.tenants.changeMark();
-    expect([
-      (await keyward(options, 'rehash-api-keys')).code,
-      await server.store.tenants.changeMark(),
-    ]).toEqual([0, mark]);
+    const mark = await markOf(server.store);
+    expect([(await keyward(options, 'rehash-api-keys')).code, await markOf(server.store)]).toEqual([0, mark]);
     expect(await server.checkAll([...valid, 'nul', stranger])).toEqual([200, 200, 200, 200, 200, 401, 401]);
 
     await seed(server.store, legacyTenant('nested', { key: { value: hexKey() } }));
@@ -148,9 +145,9 @@ describe('a migration on SQLite', () => {
     const server = await startServer(options);
     const keys = Array.from({ length: 600 }, hexKey);
     await seed(server.store, ...keys.map((key, n) => legacyTenant(`t${n}`, key)));
-    const mark = await server.store.tenants.changeMark();
+    const mark = await markOf(server.store);
     const run = launchKeyward({ ...options, hashIterations: 40_000 }, ['migrate']);
-    await eventually(async () => expect(await server.store.tenants.changeMark()).not.toBe(mark));
+    await eventually(async () => expect(await markOf(server.store)).not.toBe(mark));
     expect(await run.stop()).toBe('SIGKILL');
     const left = (await keyward(options, 'scan --json')).json().forms.plaintext;
     expect([left > 0, left < 600, (await keyward(options, 'migrate --json')).json().hashedKeys]).toEqual([

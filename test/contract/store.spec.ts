@@ -80,9 +80,11 @@ describeOnEachStore('the store contract', (newStore, kind) => {
     expect(await page({ prefix: '*' })).toEqual(['', undefined]);
   });
 
-  it('lists and walks past 10,000 tenants, each once', async () => {
+  it('lists and walks past 10,000 tenants, each once, and admits to a gap in its feed', async () => {
     const ids = Array.from({ length: 10_050 }, (_, n) => `t${String(n).padStart(5, '0')}`);
+    const { cursor } = await store.tenants.changesSince(undefined);
     await store.tenants.write(ids.map((id) => ({ id, source: { itemId: id }, events: [] })));
+    expect((await store.tenants.changesSince(cursor)).revisions).toBeUndefined();
     const [walked, listed]: string[][] = [[], []];
     for await (const page of store.tenants.walk()) walked.push(...page.map(({ id }) => id));
     for (let after: string | undefined = ''; after !== undefined;) {
@@ -107,13 +109,21 @@ describeOnEachStore('the store contract', (newStore, kind) => {
       legacyTenant('plain', `${hexKey().slice(4)}ABCD`),
       legacyTenant('odd', 'a key that ends in .*|"'),
       legacyTenant('short', 'tiny'),
+      legacyTenant('no-mask', { keyHash: 'a'.repeat(64) }),
+      legacyTenant('bad-mask', { keyHash: 'a'.repeat(64), maskedKey: 'hidden' }),
+      legacyTenant('no-mask-needed', { ...printed('now', 'three'), maskedKey: undefined }),
     );
-    const find = async (digests: string[], tails: string[]) =>
-      (await store.tenants.findHolders({ secretId: 'now', digests, tails })).sort();
+    const find = async (digests: string[], tails: string[], withUnmasked = false) =>
+      [
+        ...(
+          await store.tenants.findHolders({ secretId: 'now', digests, tails, withUnmasked })
+        ).revisions.keys(),
+      ].sort();
     expect(await find(['one'], [])).toEqual(['current']);
     expect(await find(['none'], ['ABCD'])).toEqual(['masked', 'old-secret', 'plain']);
     expect(await find([], ['.*|"'])).toEqual(['odd']);
     expect(await find([], [''])).toEqual(['short']);
+    expect(await find(['one'], [], true)).toEqual(['bad-mask', 'current', 'no-mask']);
     expect(
       await find(
         [],
@@ -124,16 +134,34 @@ describeOnEachStore('the store contract', (newStore, kind) => {
     expect(await find([], ['LONG'])).toEqual(['long']);
   });
 
-  it('moves its change mark with every write and deletion, and with nothing else', async () => {
-    const marks = [await store.tenants.changeMark()];
+  it('gives revisions without documents, and nothing for an id that names no tenant', async () => {
     await write({ itemId: 'acme' });
-    marks.push(await store.tenants.changeMark());
+    const ids = ['/', '/system_acme', 'acme', 'none', '*', 'é🔑'];
+    expect(await store.tenants.revisions(ids)).toEqual(new Map([['acme', await revisionOf('acme')]]));
+    expect([...(await store.tenants.read(ids)).keys()]).toEqual(['acme']);
+  });
+
+  it('feeds each write and deletion to another connection once, and nothing else', async () => {
+    const other = await open(true);
+    let latest = await other.tenants.changesSince(undefined);
+    const next = async () => {
+      latest = await other.tenants.changesSince(latest.cursor);
+      return latest.revisions && Object.fromEntries(latest.revisions);
+    };
+    expect([latest.revisions, latest.lostShards, await next()]).toEqual([undefined, 0, {}]);
+    await seed(store, legacyTenant('acme'), legacyTenant('beta'));
+    expect(await next()).toStrictEqual({ acme: await revisionOf('acme'), beta: await revisionOf('beta') });
+    for (const name of ['one', 'two', 'three'])
+      await write({ itemId: 'acme', name }, await revisionOf('acme'));
+    expect(await next()).toStrictEqual({ acme: await revisionOf('acme') });
+    await write({ itemId: 'acme' }, await revisionOf('acme'));
     await write(null, await revisionOf('acme'));
-    marks.push(await store.tenants.changeMark());
+    expect(await next()).toStrictEqual({ acme: undefined });
+
+    await store.tenants.write([{ id: 'beta', source: { itemId: 'beta' }, events: [] }]);
     await store.usage.record([{ tenantId: 'acme', keyId: 'k', time: 1 }]);
     await store.records.put('name', {});
-    expect(new Set([...marks, undefined]).size).toBe(4);
-    expect(await store.tenants.changeMark()).toBe(marks[2]);
+    expect(await next()).toStrictEqual({});
   });
 
   it('stores events with their write or not at all, and pages and prunes them', async () => {

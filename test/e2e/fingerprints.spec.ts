@@ -84,13 +84,13 @@ describeOnEachStore('fingerprints and the slow path', (newStore) => {
     await eventually(async () => expect((await fingerprintOf('acme')).secretId).toBe(other.hashes.secretId));
     await server.check(publicKey);
     await eventually(async () => expect((await fingerprintOf('acme')).secretId).toBe(server.hashes.secretId));
-    const mark = await server.store.tenants.changeMark();
+    const mark = await server.store.tenants.revisions(['acme']);
     for (const node of [other, server, other, server]) {
       node.clock.advance(10);
       expect(await derivationsIn(async () => expect(await node.check(publicKey)).toBe(200), node)).toBe(0);
     }
     await other.stop();
-    expect(await server.store.tenants.changeMark()).toBe(mark);
+    expect(await server.store.tenants.revisions(['acme'])).toEqual(mark);
     expect(other.logs.join()).toContain('another secret');
   });
 

@@ -1,7 +1,7 @@
 import { ADMIN, basic, bearer, brief, keyOf, tally, times } from '../support/client';
 import { hexKey, legacyTenant, wrongKey } from '../support/fixtures';
 import { eventually, sleep } from '../support/processes';
-import { seed, startServer, type TestServer } from '../support/server';
+import { markOf, seed, startServer, type TestServer } from '../support/server';
 import { describeOnEachStore } from '../support/stores';
 
 const KEYS = '/cxs/tenants/acme/apikeys';
@@ -170,7 +170,7 @@ describeOnEachStore("a key's life", (newStore) => {
   });
 
   it('shows its last use, which is written later and apart from the tenant', async () => {
-    const mark = await server.store.tenants.changeMark();
+    const mark = await markOf(server.store);
     server.clock.advance(DAY);
     await server.check(acme.privateKey);
     await server.ok(`POST ${KEYS}/validate`, { key: acme.publicKey.key }, ADMIN);
@@ -185,7 +185,7 @@ describeOnEachStore("a key's life", (newStore) => {
     await server.stop();
     server = await startServer(options);
     expect(await listed(acme.publicKey.id)).toHaveProperty('lastUsedDate');
-    expect(await server.store.tenants.changeMark()).toBe(mark);
+    expect(await markOf(server.store)).toBe(mark);
   });
 
   it('is one of at most 100 live keys, and of the latest 100 ended ones', async () => {

@@ -46,6 +46,11 @@ export async function seed(store: Store, ...sources: any[]) {
   expect(new Set(await store.tenants.write(writes))).toEqual(new Set(['written']));
 }
 
+/** Differs after any write or deletion of a tenant. */
+export async function markOf(store: Store) {
+  return (await store.tenants.changesSince(undefined)).cursor;
+}
+
 export async function storedSource(store: Store, id: string): Promise<any> {
   return (await store.tenants.read([id])).get(id)?.source;
 }
@@ -61,7 +66,7 @@ export function stall(owner: any, method: string, when: 'before' | 'after') {
   defer(release);
   const reached = new Promise<void>((arrive) => {
     owner[method] = async (...args: unknown[]) => {
-      delete owner[method];
+      owner[method] = original;
       const early = when === 'after' ? await original.apply(owner, args) : undefined;
       arrive();
       await released;

@@ -3,6 +3,7 @@ export {
   APPLICATION,
   type Caller,
   type EntryPoint,
+  type KeyCaller,
   nameOf,
   type TenantIdentity,
 } from './caller';
@@ -28,6 +29,7 @@ export {
   storedKeysOf,
   type TenantRecord,
 } from './documents/tenant.reader';
+export { salvageTenant } from './documents/tenant.salvage';
 export { ApiKeyCreationResult, type RevealedKey } from './entities/api-key-creation-result.entity';
 export {
   API_KEY_TYPES,
@@ -68,8 +70,10 @@ export { RateLimiter } from './ports/rate-limiter.port';
 export {
   type AuditQuery,
   type AuditStore,
+  type Changes,
   FORMAT_VERSION,
   type HolderQuery,
+  type Holders,
   type KeyRef,
   type KeyUse,
   newerFormat,

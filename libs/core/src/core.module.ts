@@ -7,7 +7,7 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { ApiKeyHashService, Clock, Log, RateLimiter, Settings, Store } from '@keyward/api';
-import { ApiKeyService, AuditService, LeakedKeyService, TenantService } from '@keyward/services';
+import { ApiKeyService, AuditService, LeakedKeyService, TenantGate, TenantService } from '@keyward/services';
 import {
   COMMON_PROVIDERS,
   MemoryRateLimiter,
@@ -17,7 +17,8 @@ import {
 } from '@keyward/services-common';
 import { DataDir } from './data-dir';
 import { Lifecycle, Mode } from './lifecycle';
-import { openStore, supervise } from './store.factory';
+import { openStore } from './store.factory';
+import { supervise } from './store.supervisor';
 
 export interface CoreOptions extends Pick<ModuleMetadata, 'imports'> {
   settings: Omit<FactoryProvider<Settings>, 'provide'>;
@@ -67,6 +68,7 @@ export class CoreModule {
       { provide: Clock, useValue: clock },
       ...adapters(mode, log),
       ...COMMON_PROVIDERS,
+      TenantGate,
       TenantService,
       ApiKeyService,
       LeakedKeyService,

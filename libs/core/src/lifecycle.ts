@@ -1,7 +1,13 @@
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { Clock, ITERATIONS, Log, RateLimiter, Settings, Store } from '@keyward/api';
 import { AuditService } from '@keyward/services';
-import { BackgroundWork, BOUNDS, LeaseKeeper, UsageRecorder } from '@keyward/services-common';
+import {
+  BackgroundWork,
+  BOUNDS,
+  CacheRefresher,
+  StoreWatcher,
+  UsageRecorder,
+} from '@keyward/services-common';
 import { DataDir } from './data-dir';
 
 const SWEEP_EVERY_MS = 60_000;
@@ -23,7 +29,8 @@ export class Lifecycle implements OnModuleInit, OnApplicationShutdown {
     @Inject(Log) private readonly log: Log,
     private readonly dataDir: DataDir,
     private readonly background: BackgroundWork,
-    private readonly leases: LeaseKeeper,
+    private readonly watcher: StoreWatcher,
+    private readonly refresher: CacheRefresher,
     private readonly usage: UsageRecorder,
     private readonly audit: AuditService,
   ) {}
@@ -42,7 +49,9 @@ export class Lifecycle implements OnModuleInit, OnApplicationShutdown {
     ] as const;
     await background.run(...sweep);
     if (this.mode !== 'serve') return;
-    background.every(BOUNDS.changePollMs, 'watch the store', () => this.leases.poll());
+    background.every(BOUNDS.pollMs, 'watch the store', () => this.watcher.poll());
+    background.every(BOUNDS.pollMs, 'read changed tenants', () => this.refresher.readChanged());
+    background.every(BOUNDS.pollMs, 'recover from a gap in the feed', () => this.refresher.recover());
     background.every(BOUNDS.usage.flushEveryMs, 'record last use', () => this.usage.flush());
     background.every(PRUNE_EVERY_MS, 'prune the audit trail', () => this.audit.prune());
     background.every(SWEEP_EVERY_MS, ...sweep);

@@ -58,6 +58,11 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is Clust
   return error instanceof ClusterError && statuses.includes(error.status);
 }
 
+/** Any refusal but a server's error, such as that of a missing index, shows that the cluster answers. */
+function unlessAnswered(error: unknown): void {
+  if (!(error instanceof errors.ResponseError) || error.statusCode >= 500) throw error;
+}
+
 /** The stock serializer throws on a tenant with a property named `__proto__`, and rounds long integers. */
 class FaithfulSerializer extends Serializer {
   override serialize(value: unknown): string {
@@ -71,17 +76,25 @@ class FaithfulSerializer extends Serializer {
 
 /**
  * Talks to one node until it fails, and then to the next. The stock pool would shun a failed node for a minute
- * or more, and its timeout does not cover a reply that stalls halfway.
+ * or more, and its timeout does not cover a reply that stalls halfway. A node that is cut off from its cluster
+ * goes on answering reads from its old copies, so the next node is used only once it has passed `membershipCheck`.
  */
 export class ClusterClient {
-  private readonly nodes: { url: string; client: Client }[];
+  /** Whether reads ask for primaries, which never lag. Elasticsearch and early OpenSearch have no such preference. */
+  readsPrimaries = false;
+  private readonly nodes: { url: string; client: Client; isMember: boolean }[];
   private readonly underWay = new Set<() => void>();
   private current = 0;
   private closed = false;
 
-  constructor({ urls, username, password, ca }: OpenSearchSettings) {
+  /** @param membershipCheck a call that only the cluster manager can answer */
+  constructor(
+    { urls, username, password, ca }: OpenSearchSettings,
+    private readonly membershipCheck: Call,
+  ) {
     this.nodes = urls.map((url) => ({
       url,
+      isMember: urls.length === 1,
       client: new Client({
         node: url,
         auth: username === undefined ? undefined : { username, password: password ?? '' },
@@ -96,14 +109,18 @@ export class ClusterClient {
   async call<Reply>(call: Call): Promise<Reply> {
     for (let attempt = 1; ; attempt++) {
       const position = this.current;
-      const { url, client } = this.nodes[position]!;
+      const node = this.nodes[position]!;
+      let current = this.membershipCheck;
       try {
-        return await this.send<Reply>(client, call);
+        if (!node.isMember) await this.send(node.client, current).catch(unlessAnswered);
+        node.isMember = true;
+        return await this.send<Reply>(node.client, (current = call));
       } catch (error) {
-        const failure = this.translate(error, url, call);
+        const failure = this.translate(error, node.url, current);
         if (failure instanceof ClusterError && failure.status < 500) throw failure;
-        this.current = (position + 1) % this.nodes.length;
-        if (this.closed || attempt >= this.attemptsAfter(error, call)) throw failure;
+        node.isMember = this.nodes.length === 1;
+        if (this.current === position) this.current = (position + 1) % this.nodes.length;
+        if (this.closed || attempt >= this.attemptsAfter(error, current)) throw failure;
         if (failure instanceof ClusterError) await sleep(100);
       }
     }

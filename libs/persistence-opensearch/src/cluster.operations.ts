@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { storeUnavailable } from '@keyward/api';
 import { type Call, type ClusterClient, type Failure, ClusterError, hasStatus } from './cluster.client';
 
 export interface Hit<Source = unknown> {
@@ -8,10 +7,13 @@ export interface Hit<Source = unknown> {
   _seq_no: number;
   _primary_term: number;
   sort?: unknown[];
+  /** As `[index][number]`, where the search asked for an explanation. */
+  _shard?: string;
 }
 
 export interface BulkItem {
   status: number;
+  _seq_no?: number;
   error?: Failure;
 }
 
@@ -25,6 +27,11 @@ export function revisionOf(hit: Hit): string {
   return `${hit._primary_term}:${hit._seq_no}`;
 }
 
+/** The sequence number in a revision. */
+export function numberOf(revision: string): number {
+  return Number(revision.split(':')[1]);
+}
+
 /** The bulk action that writes only over this revision, or only where there is no document. */
 export function conditionalAction(
   _id: string,
@@ -36,41 +43,69 @@ export function conditionalAction(
   return { [action]: { _id, if_primary_term: term, if_seq_no: sequence } };
 }
 
-/** The documents that exist. It sees every acknowledged write. */
-export async function getMany<Source>(
+export interface SearchOptions {
+  timeoutMs?: number;
+  /** Search this shard alone. */
+  shard?: string;
+  /** Called if some shards do not answer. Without it, the search then fails. */
+  onPartial?: () => void;
+}
+
+function preferenceOf(client: ClusterClient, shard?: string): Call['query'] {
+  const parts = [
+    ...(shard === undefined ? [] : [`_shards:${shard}`]),
+    ...(client.readsPrimaries ? ['_primary'] : []),
+  ];
+  return parts.length > 0 ? { preference: parts.join('|') } : {};
+}
+
+/** The documents that exist, by id, or for each why it cannot be read. It sees every acknowledged write. */
+export async function getEach<Source>(
   client: ClusterClient,
   index: string,
   ids: string[],
   query?: Call['query'],
-): Promise<Hit<Source>[]> {
-  if (ids.length === 0) return [];
+): Promise<Map<string, Hit<Source> | ClusterError>> {
+  const results = new Map<string, Hit<Source> | ClusterError>();
+  if (ids.length === 0) return results;
   const { docs } = await client.call<{ docs: (Hit<Source> & { found?: boolean; error?: Failure })[] }>({
     method: 'POST',
     path: `/${index}/_mget`,
-    query,
+    query: { ...preferenceOf(client), ...query },
     body: { ids },
   });
-  // A missing index or shard comes back as 200, with an error in each document.
-  const failure = docs.find((doc) => doc.error)?.error;
-  if (failure) throw new ClusterError(503, failure, `a read of ${index}`);
-  return docs.filter((doc) => doc.found);
+  // A missing index or shard comes back as 200, with an error in each of its documents.
+  for (const doc of docs) {
+    if (doc.error) results.set(doc._id, new ClusterError(503, doc.error, `a read of ${index}`));
+    else if (doc.found) results.set(doc._id, doc);
+  }
+  return results;
+}
+
+/** Like `getEach`, but it fails if any document does. */
+export async function getMany<Source>(...args: Parameters<typeof getEach>): Promise<Hit<Source>[]> {
+  return [...(await getEach<Source>(...args)).values()].map((hit) => {
+    if (hit instanceof ClusterError) throw hit;
+    return hit;
+  });
 }
 
 export async function search<Source>(
   client: ClusterClient,
   index: string,
   body: object,
-  timeoutMs?: number,
+  { timeoutMs, shard, onPartial }: SearchOptions = {},
 ): Promise<Hit<Source>[]> {
   const reply = await client.call<ShardCount & { timed_out: boolean; hits: { hits: Hit<Source>[] } }>({
     method: 'POST',
     path: `/${index}/_search`,
-    query: { allow_partial_search_results: false },
+    query: { allow_partial_search_results: onPartial !== undefined, ...preferenceOf(client, shard) },
     body: { track_total_hits: false, ...body },
     timeoutMs,
   });
   if (reply.timed_out || reply._shards.successful < reply._shards.total) {
-    throw storeUnavailable(`Not every shard of ${index} answered a search.`);
+    if (!onPartial) throw new ClusterError(503, { type: 'not every shard answered' }, `a search of ${index}`);
+    onPartial();
   }
   return reply.hits.hits;
 }
@@ -80,14 +115,14 @@ export async function* searchAll<Source>(
   client: ClusterClient,
   index: string,
   body: object,
-  timeoutMs?: number,
+  options?: SearchOptions,
 ): AsyncIterable<Hit<Source>[]> {
   for (let after: unknown[] | undefined; ;) {
     const hits = await search<Source>(
       client,
       index,
       { ...body, size: SEARCH_PAGE, search_after: after },
-      timeoutMs,
+      options,
     );
     if (hits.length > 0) yield hits;
     if (hits.length < SEARCH_PAGE) return;
@@ -109,7 +144,12 @@ export async function bulk(
   const { items } = await client.call<{ items: Record<string, BulkItem>[] }>({
     method: 'POST',
     path: `/${alias}/_bulk`,
-    query: { require_alias: true, refresh, timeout: '8s', filter_path: 'items.*.status,items.*.error' },
+    query: {
+      require_alias: true,
+      refresh,
+      timeout: '8s',
+      filter_path: 'items.*.status,items.*._seq_no,items.*.error',
+    },
     lines,
     isWrite: true,
     timeoutMs: 10_000 + lines.length * 10,
@@ -137,7 +177,8 @@ export async function createIndex(client: ClusterClient, index: string, body: ob
 export async function waitUntilSearchable(client: ClusterClient, index: string): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
-      await search(client, index, { size: 0 });
+      // One lost shard must not keep a node from starting, and serving the tenants of the others.
+      await search(client, index, { size: 0 }, { onPartial: () => undefined });
       return;
     } catch (error) {
       if (attempt === 10 || hasStatus(error, 400, 401, 403)) throw error;

@@ -21,7 +21,18 @@ function plaintextClauses(tails: string[]): object[] {
   return clauses;
 }
 
-export function holderQuery({ secretId, digests, tails }: HolderQuery, withPlaintext: boolean): object {
+function unmasked(secretId: string): object {
+  const hasMask = {
+    regexp: { 'apiKeys.maskedKey.keyword': { value: '(unomi_v1_)?\\*{4}(.{4})?', flags: 'NONE' } },
+  };
+  const hasFingerprint = { prefix: { 'apiKeys.fingerprint.tag': fingerprintTag(secretId, '') } };
+  return { bool: { must_not: [hasMask, hasFingerprint, hasPlaintext] } };
+}
+
+export function holderQuery(
+  { secretId, digests, tails, withUnmasked }: HolderQuery,
+  withPlaintext: boolean,
+): object {
   const unfingerprinted = {
     filter: { terms: { 'apiKeys.maskedKey.keyword': tails.flatMap(masksWithTail) } },
     must_not: { terms: { 'apiKeys.fingerprint.tag': tails.map((tail) => fingerprintTag(secretId, tail)) } },
@@ -29,6 +40,7 @@ export function holderQuery({ secretId, digests, tails }: HolderQuery, withPlain
   const should = [
     { terms: { 'apiKeys.fingerprint.value': digests } },
     { bool: unfingerprinted },
+    ...(withUnmasked ? [unmasked(secretId)] : []),
     ...(withPlaintext ? plaintextClauses(tails) : []),
   ];
   return anyKey({ bool: { should } });

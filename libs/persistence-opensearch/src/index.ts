@@ -1,18 +1,20 @@
 import type { OpenOptions, OpenSearchSettings, Store } from '@keyward/api';
+import { ChangeFeed } from './change.feed';
+import { ChangeTraces } from './change.traces';
 import { ClusterClient } from './cluster.client';
 import { OpenSearchAuditStore } from './opensearch-audit.store';
 import { OpenSearchRecordStore } from './opensearch-record.store';
 import { OpenSearchTenantStore } from './opensearch-tenant.store';
 import { OpenSearchUsageStore } from './opensearch-usage.store';
 import { OpenSearchMaintenance } from './opensearch.maintenance';
-import { TenantIndex } from './tenant.index';
-import { TenantWriter } from './tenant.writer';
+import { indexStateCall, TenantIndex } from './tenant.index';
+import { OutboxWriter } from './outbox.writer';
 
 export async function openOpenSearchStore(
   settings: OpenSearchSettings,
   options: OpenOptions = {},
 ): Promise<Store> {
-  const client = new ClusterClient(settings);
+  const client = new ClusterClient(settings, indexStateCall(settings.indexPrefix));
   const index = new TenantIndex(client, settings.indexPrefix);
   try {
     await index.open(options.readOnly ?? false);
@@ -21,8 +23,10 @@ export async function openOpenSearchStore(
     throw error;
   }
   const audit = new OpenSearchAuditStore(client, index, settings.indexPrefix);
+  const traces = new ChangeTraces(client, index, settings.indexPrefix);
+  const writer = new OutboxWriter(client, index, audit, traces);
   return {
-    tenants: new OpenSearchTenantStore(client, index, new TenantWriter(client, index, audit)),
+    tenants: new OpenSearchTenantStore(client, index, writer, new ChangeFeed(client, index, traces)),
     audit,
     usage: new OpenSearchUsageStore(client, settings.indexPrefix),
     records: new OpenSearchRecordStore(client, settings.indexPrefix),

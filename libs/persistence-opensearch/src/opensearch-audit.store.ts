@@ -2,7 +2,7 @@ import type { AuditQuery, AuditStore, StoredAuditEvent } from '@keyward/api';
 import type { ClusterClient } from './cluster.client';
 import { getMany, type Hit } from './cluster.operations';
 import { SideIndex } from './side.index';
-import { documentId, type TenantIndex } from './tenant.index';
+import { documentId, isTenantId, type TenantIndex } from './tenant.index';
 import { OUTBOX } from './tenant.mapping';
 
 interface OutboxSource {
@@ -91,7 +91,7 @@ export class OpenSearchAuditStore implements AuditStore {
   }
 
   private outboxSources(tenantIds: string[]): Promise<Hit<OutboxSource>[]> {
-    return getMany(this.client, this.tenants.name, tenantIds.map(documentId), {
+    return getMany(this.client, this.tenants.name, tenantIds.filter(isTenantId).map(documentId), {
       _source_includes: `trailId,${OUTBOX}`,
     });
   }

@@ -1,6 +1,9 @@
 import {
+  type Changes,
   type HolderQuery,
+  type Holders,
   isJsonObject,
+  type KeywardError,
   type Page,
   type StoredDocument,
   type TenantQuery,
@@ -8,19 +11,19 @@ import {
   type TenantWrite,
   type WriteResult,
 } from '@keyward/api';
-import { type ClusterClient, hasStatus } from './cluster.client';
-import { getMany, type Hit, revisionOf, search, searchAll } from './cluster.operations';
+import type { ChangeFeed } from './change.feed';
+import { type Call, type ClusterClient, ClusterError } from './cluster.client';
+import { getEach, type Hit, revisionOf, search, searchAll } from './cluster.operations';
 import { ANY_PLAINTEXT, holderQuery } from './holder.query';
-import { shardStats } from './shard.stats';
-import { documentId, tenantIdOf, type TenantIndex } from './tenant.index';
+import { documentId, isTenantId, tenantIdOf, type TenantIndex } from './tenant.index';
 import { OUTBOX } from './tenant.mapping';
-import type { TenantWriter } from './tenant.writer';
+import type { OutboxWriter } from './outbox.writer';
 
 const ID = 'itemId.keyword';
 const BY_ID = [{ [ID]: { order: 'asc', unmapped_type: 'keyword' } }];
 const HAS_ID = { exists: { field: ID } };
-const LISTING_TIMEOUT_MS = 10_000;
-const RECHECK_MS = { plaintext: 1000, monitorRight: 60_000 };
+const LISTING = { timeoutMs: 10_000 };
+const PLAINTEXT_RECHECK_MS = 1000;
 
 function toDocument(hit: Hit): StoredDocument {
   if (isJsonObject(hit._source)) delete hit._source[OUTBOX];
@@ -29,17 +32,20 @@ function toDocument(hit: Hit): StoredDocument {
 
 export class OpenSearchTenantStore implements TenantStore {
   private noPlaintextUntil = 0;
-  private noMonitorRightUntil = 0;
 
   constructor(
     private readonly client: ClusterClient,
     private readonly index: TenantIndex,
-    private readonly writer: TenantWriter,
+    private readonly writer: OutboxWriter,
+    private readonly feed: ChangeFeed,
   ) {}
 
-  async read(ids: string[]): Promise<Map<string, StoredDocument>> {
-    const hits = await getMany(this.client, this.index.name, ids.map(documentId));
-    return new Map(hits.map(toDocument).map((document) => [document.id, document]));
+  read(ids: string[]): Promise<Map<string, StoredDocument | KeywardError>> {
+    return this.get(ids, toDocument);
+  }
+
+  revisions(ids: string[]): Promise<Map<string, string | KeywardError>> {
+    return this.get(ids, revisionOf, { _source: false });
   }
 
   async list({ after, prefix, limit }: TenantQuery): Promise<Page<StoredDocument>> {
@@ -50,7 +56,7 @@ export class OpenSearchTenantStore implements TenantStore {
       size: limit + 1,
       seq_no_primary_term: true,
     };
-    const hits = await search(this.client, this.index.name, body, LISTING_TIMEOUT_MS);
+    const hits = await search(this.client, this.index.name, body, LISTING);
     const next = hits.length > limit ? String(hits[limit - 1]?.sort?.[0]) : undefined;
     return { items: hits.slice(0, limit).map(toDocument), next };
   }
@@ -60,54 +66,53 @@ export class OpenSearchTenantStore implements TenantStore {
     if (origin === 'own' || origin === 'adopted') await this.index.refresh();
     // Sorting by _id costs heap on the cluster, but only _id is sure to be there and to have no ties.
     const body = { sort: ['_id'], seq_no_primary_term: true };
-    for await (const hits of searchAll(this.client, this.index.name, body, LISTING_TIMEOUT_MS)) {
+    for await (const hits of searchAll(this.client, this.index.name, body, LISTING)) {
       yield hits.map(toDocument);
     }
   }
 
-  async findHolders(query: HolderQuery): Promise<string[]> {
-    const body = { query: holderQuery(query, await this.mayHoldPlaintext()), sort: BY_ID, _source: false };
-    const ids: string[] = [];
-    for await (const hits of searchAll(this.client, this.index.name, body)) {
-      ids.push(...hits.map((hit) => tenantIdOf(hit._id)));
+  async findHolders(holders: HolderQuery): Promise<Holders> {
+    const found: Holders = { revisions: new Map(), isPartial: false };
+    const onPartial = (): void => void (found.isPartial = true);
+    const query = holderQuery(holders, await this.mayHoldPlaintext());
+    const body = { query, sort: BY_ID, _source: false, seq_no_primary_term: true };
+    for await (const hits of searchAll(this.client, this.index.name, body, { onPartial })) {
+      for (const hit of hits) found.revisions.set(tenantIdOf(hit._id), revisionOf(hit));
     }
-    return ids;
+    return found;
   }
 
-  /**
-   * A write takes its sequence number before a read can see it. The checkpoints of every copy are in the
-   * mark, so a mark taken in that gap differs from the next one.
-   */
-  async changeMark(): Promise<string | undefined> {
-    if (performance.now() < this.noMonitorRightUntil) return undefined;
-    try {
-      const { uuid, copies, failed } = await shardStats(this.client, this.index.name);
-      if (failed > 0 || copies.length === 0) return undefined;
-      const marks = copies.map(
-        ({ shard, seq_no }) => `${shard}:${seq_no.max_seq_no}:${seq_no.local_checkpoint}`,
-      );
-      return [uuid, ...marks.sort()].join();
-    } catch (error) {
-      if (!hasStatus(error, 403)) throw error;
-      this.noMonitorRightUntil = performance.now() + RECHECK_MS.monitorRight;
-      return undefined;
-    }
+  async changesSince(cursor: string | undefined): Promise<Changes> {
+    const changes = await this.feed.since(cursor);
+    // Unomi may have written the index's first plaintext key.
+    if (changes.revisions?.size !== 0) this.noPlaintextUntil = 0;
+    return changes;
   }
 
   write(writes: TenantWrite[]): Promise<WriteResult[]> {
     return this.writer.write(writes);
   }
 
+  private async get<Value>(
+    ids: string[],
+    convert: (hit: Hit) => Value,
+    query?: Call['query'],
+  ): Promise<Map<string, Value | KeywardError>> {
+    const hits = await getEach(this.client, this.index.name, ids.filter(isTenantId).map(documentId), query);
+    return new Map(
+      [...hits].map(([_id, hit]) => [tenantIdOf(_id), hit instanceof ClusterError ? hit : convert(hit)]),
+    );
+  }
+
   /** Matching plaintext by its tail is costly, so an index that has none is spared it. */
   private async mayHoldPlaintext(): Promise<boolean> {
     const asked = performance.now();
     if (asked < this.noPlaintextUntil) return false;
-    const hits = await search(this.client, this.index.name, {
-      query: ANY_PLAINTEXT,
-      size: 1,
-      _source: false,
-    });
-    if (hits.length === 0) this.noPlaintextUntil = asked + RECHECK_MS.plaintext;
-    return hits.length > 0;
+    let isPartial = false;
+    const body = { query: ANY_PLAINTEXT, size: 1, _source: false };
+    const hits = await search(this.client, this.index.name, body, { onPartial: () => (isPartial = true) });
+    if (hits.length > 0 || isPartial) return true;
+    this.noPlaintextUntil = asked + PLAINTEXT_RECHECK_MS;
+    return false;
   }
 }

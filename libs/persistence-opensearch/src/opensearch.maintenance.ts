@@ -107,7 +107,7 @@ export class OpenSearchMaintenance implements StoreMaintenance {
     const started = copies.filter((copy) => copy.routing.state === 'STARTED');
     const primaries = started.filter((copy) => copy.routing.primary).length;
     const isWhole =
-      failed === 0 && started.length === copies.length && primaries === (await this.index.shardCount());
+      failed === 0 && started.length === copies.length && primaries === (await this.index.facts()).shardCount;
     return [...(isWhole ? [] : ['a shard is offline, moving or recovering']), ...obstaclesIn(copies)];
   }
 

@@ -5,18 +5,17 @@ export interface ShardCopy {
   shard: string;
   routing: { primary: boolean; node: string; state: string };
   seq_no: { max_seq_no: number; local_checkpoint: number };
-  retention_leases?: { leases: { id: string; retaining_seq_no: number }[] };
+  retention_leases?: { primary_term: number; leases?: { id: string; retaining_seq_no: number }[] };
   search?: { open_contexts: number };
 }
 
 export interface ShardStats {
-  uuid: string;
   copies: ShardCopy[];
   failed: number;
 }
 
 interface StatsReply extends ShardCount {
-  indices?: Record<string, { uuid: string; shards: Record<string, Omit<ShardCopy, 'shard'>[]> }>;
+  indices?: Record<string, { shards: Record<string, Omit<ShardCopy, 'shard'>[]> }>;
 }
 
 /** Every copy of every shard that is on a node now. It needs the right to monitor the index. */
@@ -25,22 +24,22 @@ export async function shardStats(
   index: string,
   detailed = false,
 ): Promise<ShardStats> {
-  const fields = ['routing', 'seq_no', ...(detailed ? ['retention_leases', 'search'] : [])];
+  const fields = [
+    'routing',
+    'seq_no',
+    ...(detailed ? ['retention_leases', 'search'] : ['retention_leases.primary_term']),
+  ];
   const reply = await client.call<StatsReply>({
     method: 'GET',
     path: `/${index}/_stats/search`,
     query: {
       level: 'shards',
-      filter_path: [
-        '_shards',
-        'indices.*.uuid',
-        ...fields.map((field) => `indices.*.shards.*.${field}`),
-      ].join(),
+      filter_path: ['_shards', ...fields.map((field) => `indices.*.shards.*.${field}`)].join(),
     },
   });
-  const { uuid = '', shards = {} } = reply.indices?.[index] ?? {};
+  const { shards = {} } = reply.indices?.[index] ?? {};
   const copies = Object.entries(shards).flatMap(([shard, ofShard]) =>
     ofShard.map((copy) => ({ ...copy, shard })),
   );
-  return { uuid, copies, failed: reply._shards.failed };
+  return { copies, failed: reply._shards.failed };
 }

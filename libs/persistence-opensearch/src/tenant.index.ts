@@ -6,14 +6,42 @@ import {
   type StoreInfo,
   storeUnavailable,
 } from '@keyward/api';
-import type { ClusterClient } from './cluster.client';
+import type { Call, ClusterClient } from './cluster.client';
 import { createIndex, waitUntilSearchable } from './cluster.operations';
 import { type IndexMapping, mappingFault, tenantMapping } from './tenant.mapping';
 
 interface IndexState {
   aliases?: Record<string, unknown>;
   mappings?: IndexMapping;
-  settings: { index: { uuid: string; number_of_shards: string } };
+  settings: {
+    index: {
+      uuid: string;
+      number_of_shards: string;
+      history?: { uuid: string };
+      version: { created: string };
+    };
+  };
+}
+
+export interface IndexFacts {
+  /** Differs once the index is made anew, or restored, even over itself. */
+  storeId: string;
+  shardCount: number;
+}
+
+/** OpenSearch 2.9, in the numbering of `version.created`. Elasticsearch's numbers are all lower. */
+const HAS_PRIMARY_PREFERENCE = 0x0800_0000 + 2_090_099;
+
+function factsOf({ settings: { index } }: IndexState): IndexFacts {
+  return {
+    storeId: `${index.uuid} ${index.history?.uuid ?? ''}`,
+    shardCount: Number(index.number_of_shards),
+  };
+}
+
+/** Reads the index's settings and mapping. Only the cluster manager answers it, and a node that has none says so quickly. */
+export function indexStateCall(prefix: string): Call {
+  return { method: 'GET', path: `/${prefix}-tenant`, query: { master_timeout: '500ms' } };
 }
 
 const ID_PREFIX = 'system_';
@@ -22,6 +50,11 @@ const STRAY = '/';
 
 export function documentId(tenantId: string): string {
   return tenantId.startsWith(STRAY) ? tenantId.slice(1) : ID_PREFIX + tenantId;
+}
+
+/** False for text such as `/` or `/system_acme`, which would name no document, or another tenant's. */
+export function isTenantId(text: string): boolean {
+  return text !== STRAY && tenantIdOf(documentId(text)) === text;
 }
 
 export function tenantIdOf(_id: string): string {
@@ -35,7 +68,7 @@ export class TenantIndex {
 
   constructor(
     private readonly client: ClusterClient,
-    prefix: string,
+    private readonly prefix: string,
   ) {
     this.name = `${prefix}-tenant`;
     this.writeAlias = `keyward-${prefix}-writes`;
@@ -77,10 +110,12 @@ export class TenantIndex {
     });
   }
 
-  async requireWritable(): Promise<void> {
-    const { mappings, aliases } = await this.state();
+  async requireWritable(): Promise<IndexFacts> {
+    const state = await this.state();
+    const { mappings, aliases } = state;
     if (!mappings?._meta?.keyward) throw readOnlyStore();
     if (!aliases?.[this.writeAlias]) await this.claimAlias();
+    return factsOf(state);
   }
 
   /** Points the alias at this index alone. A copy restored under another name brings the alias with it. */
@@ -97,24 +132,32 @@ export class TenantIndex {
     await this.client.call({ method: 'POST', path: '/_aliases', body: { actions } });
   }
 
-  async shardCount(): Promise<number> {
-    return Number((await this.state()).settings.index.number_of_shards);
+  /** Unlike the other methods it accepts a newer format, so that a node goes on checking keys during an upgrade. */
+  async facts(): Promise<IndexFacts> {
+    return factsOf(await this.readState('*.settings'));
   }
 
   async refresh(): Promise<void> {
     await this.client.call({ method: 'POST', path: `/${this.name}/_refresh`, timeoutMs: 10_000 });
   }
 
-  private async state(): Promise<IndexState> {
+  private async readState(filter_path = '*'): Promise<IndexState> {
+    const call = indexStateCall(this.prefix);
     const reply = await this.client.call<Record<string, IndexState | undefined>>({
-      method: 'GET',
-      path: `/${this.name}`,
+      ...call,
+      query: { ...call.query, filter_path },
     });
     const state = reply[this.name];
     if (!state)
       throw storeUnavailable(
         `${this.name} is not an index. Check KEYWARD_OPENSEARCH_URL and KEYWARD_INDEX_PREFIX.`,
       );
+    this.client.readsPrimaries = Number(state.settings.index.version.created) >= HAS_PRIMARY_PREFERENCE;
+    return state;
+  }
+
+  private async state(): Promise<IndexState> {
+    const state = await this.readState();
     const format = state.mappings?._meta?.keyward?.format ?? 0;
     if (format > FORMAT_VERSION) throw newerFormat(`The index ${this.name}`, format);
     const fault = mappingFault(state.mappings ?? {});

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { OpenOptions, Store } from '@keyward/api';
 import { SqliteAuditStore } from './sqlite-audit.store';
+import { SqliteChangeFeed } from './sqlite-change.feed';
 import { SqliteRecordStore } from './sqlite-record.store';
 import { SqliteTenantStore } from './sqlite-tenant.store';
 import { SqliteUsageStore } from './sqlite-usage.store';
@@ -9,8 +10,15 @@ import { SqliteMaintenance } from './sqlite.maintenance';
 
 export async function openSqliteStore(dataDir: string, options: OpenOptions = {}): Promise<Store> {
   const db = await SqliteConnection.open(join(dataDir, 'keyward.sqlite'), options.readOnly ?? false);
+  const feed = new SqliteChangeFeed(db);
+  try {
+    if (!options.readOnly) await feed.install();
+  } catch (error) {
+    db.close();
+    throw error;
+  }
   return {
-    tenants: new SqliteTenantStore(db),
+    tenants: new SqliteTenantStore(db, feed),
     audit: new SqliteAuditStore(db),
     usage: new SqliteUsageStore(db),
     records: new SqliteRecordStore(db),

@@ -1,6 +1,8 @@
 import {
+  type Changes,
   fingerprintTag,
   type HolderQuery,
+  type Holders,
   KeywardError,
   LIMITS,
   type Page,
@@ -14,6 +16,7 @@ import {
   type TenantWrite,
   type WriteResult,
 } from '@keyward/api';
+import type { SqliteChangeFeed } from './sqlite-change.feed';
 import type { SqliteConnection } from './sqlite.connection';
 
 interface TenantRow {
@@ -34,13 +37,23 @@ function toDocument({ id, revision, document }: TenantRow): StoredDocument {
 }
 
 export class SqliteTenantStore implements TenantStore {
-  constructor(private readonly db: SqliteConnection) {}
+  constructor(
+    private readonly db: SqliteConnection,
+    private readonly feed: SqliteChangeFeed,
+  ) {}
 
   read(ids: string[]): Promise<Map<string, StoredDocument>> {
     return this.db.run(() => {
       const select = this.db.statement<TenantRow>('SELECT * FROM tenants WHERE id = ?');
       return new Map(ids.flatMap((id) => select.all(id)).map((row) => [row.id, toDocument(row)]));
     });
+  }
+
+  revisions(ids: string[]): Promise<Map<string, string>> {
+    const sql = `SELECT tenants.id, '' || revision FROM json_each(?) JOIN tenants ON tenants.id = value`;
+    return this.db.run(
+      () => new Map(this.db.statement<[string, string]>(sql).raw().all(JSON.stringify(ids))),
+    );
   }
 
   list({ after = '', prefix = '', limit }: TenantQuery): Promise<Page<StoredDocument>> {
@@ -64,27 +77,31 @@ export class SqliteTenantStore implements TenantStore {
     }
   }
 
-  findHolders({ secretId, digests, tails }: HolderQuery): Promise<string[]> {
-    return this.db.run(() =>
-      this.db
-        .statement<string>(
-          `SELECT tenant_id FROM json_each(@digests) JOIN keys ON digest = value
-           UNION
-           SELECT tenant_id FROM json_each(@tails) JOIN keys ON tail = value AND tag IS NOT @tagStart || value`,
+  findHolders({ secretId, digests, tails, withUnmasked }: HolderQuery): Promise<Holders> {
+    return this.db.run(() => {
+      const rows = this.db
+        .statement<[string, string]>(
+          `SELECT id, '' || revision FROM tenants WHERE id IN (
+             SELECT tenant_id FROM json_each(@digests) JOIN keys ON digest = value
+             UNION
+             SELECT tenant_id FROM json_each(@tails) JOIN keys ON tail = value AND tag IS NOT @tagStart || value
+             UNION
+             SELECT tenant_id FROM keys
+             WHERE @withUnmasked AND tail IS NULL AND substr(tag, 1, length(@tagStart)) IS NOT @tagStart)`,
         )
-        .pluck()
+        .raw()
         .all({
           digests: JSON.stringify(digests),
           tails: JSON.stringify(tails),
           tagStart: fingerprintTag(secretId, ''),
-        }),
-    );
+          withUnmasked: withUnmasked ? 1 : 0,
+        });
+      return { revisions: new Map(rows), isPartial: false };
+    });
   }
 
-  changeMark(): Promise<string | undefined> {
-    return this.db.run(() =>
-      this.db.statement<string>(`SELECT '' || last_revision FROM state`).pluck().get(),
-    );
+  changesSince(cursor: string | undefined): Promise<Changes> {
+    return this.feed.since(cursor);
   }
 
   write(writes: TenantWrite[]): Promise<WriteResult[]> {

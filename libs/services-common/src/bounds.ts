@@ -8,18 +8,30 @@ const hashingThreads = Math.max(1, Math.min(cores, threads - slowThreads - 1));
 
 /** The bounds on what checking and making keys may hold in memory, or keep waiting. */
 export const BOUNDS = {
-  /** How long a read of a tenant is trusted, from when it was sent, and when to renew it in the background. */
-  tenantLease: { lastsMs: 900, renewAfterMs: 500 },
-  /** The same for the finding that only one tenant holds a key. */
-  holderLease: { lastsMs: 5000, renewAfterMs: 2500 },
-  changePollMs: 250,
-  cachedKeys: 300_000,
+  /** How often the watcher asks for changes. */
+  pollMs: 250,
+  /** How long its confirmation is trusted, from when the question was sent. A revocation holds within this time. */
+  ttlMs: 900,
+  /** How long a poll may go unanswered before the store counts as down. */
+  silenceMs: 1500,
+  /** After a gap in the feed, how long the finding that no other tenant holds a key is still trusted. */
+  unsharedTtlMs: 4500,
+  /** Changed tenants that wait to be read. Past this, every key is searched for again. */
+  changesWaiting: 10_000,
   rememberedDerivations: 10_000,
-  misses: { size: 200, concurrency: 2, waiting: 5000, patienceMs: 3000 },
-  renewals: { size: 500, concurrency: 2, waiting: 100_000, patienceMs: 3000 },
+  unknownKeys: { size: 200, concurrency: 2, waiting: 5000, patienceMs: 3000 },
+  knownKeys: { size: 500, concurrency: 2, waiting: 100_000, patienceMs: 3000 },
   slowPath: { concurrency: slowThreads, perLane: 4, perGroup: 128, waiting: 256, patienceMs: 8000 },
   hashing: { concurrency: hashingThreads, perLane: 512, perGroup: 512, waiting: 2048, patienceMs: 60_000 },
-  usage: { flushEveryMs: 5000, batch: 1000, batchesPerFlush: 5 },
+  usage: { flushEveryMs: 5000, batch: 1000, batchesPerFlush: 5, waiting: 300_000 },
+  /** A tenant's own management calls, in the points of `tenant.budget.ts`. */
+  budget: { burst: 10_000, perSecond: 50 },
+  /** The revocations that each key may make once that is spent. */
+  spareRevocations: { burst: 3, perSecond: 1 / 60 },
+  refusals: {
+    overBudget: { spacingMs: 10, mostMs: 5000 },
+    costlyQuery: { spacingMs: 50, mostMs: 5000 },
+  },
   adminBrake: { attempts: 10, windowMs: 60_000, addresses: 50_000 },
   writePatienceMs: 20_000,
 } as const;

@@ -28,6 +28,11 @@ export class Metrics {
   derivations = 0;
   storeErrors = 0;
   administratorRefusals = 0;
+  tenantReads = 0;
+  feedGaps = 0;
+  budgetRefusals = 0;
+  cacheBytes: () => number = () => 0;
+  lostShards: () => number = () => 0;
   slowQueueLength: () => number = () => 0;
   isStoreDown: () => boolean = () => false;
 
@@ -48,6 +53,33 @@ export class Metrics {
     );
     this.expose('keyward_cache_hits_total', 'Checks answered from memory.', () => this.cacheHits);
     this.expose('keyward_cache_misses_total', 'Checks that waited for the store.', () => this.cacheMisses);
+    this.expose(
+      'keyward_cache_bytes',
+      'The estimated size of the cached tenants.',
+      () => this.cacheBytes(),
+      Gauge,
+    );
+    this.expose(
+      'keyward_tenant_reads_total',
+      'Tenants read from the store for the cache.',
+      () => this.tenantReads,
+    );
+    this.expose(
+      'keyward_feed_gaps_total',
+      'Polls at which the store could not say what had changed.',
+      () => this.feedGaps,
+    );
+    this.expose(
+      'keyward_store_shards_lost',
+      'Shards of the tenant index that have no primary.',
+      () => this.lostShards(),
+      Gauge,
+    );
+    this.expose(
+      'keyward_budget_refusals_total',
+      "Tenants' management calls that were past their budget.",
+      () => this.budgetRefusals,
+    );
     this.expose('keyward_store_errors_total', 'Calls to the store that failed.', () => this.storeErrors);
     this.expose(
       'keyward_slow_queue_length',

@@ -15,7 +15,7 @@ import {
   type HashedKey,
   TenantRepository,
 } from '@keyward/services-common';
-import { Authority, within } from './authority';
+import { Authority } from './authority';
 import {
   keyFieldsInput,
   type KeyFieldsInput,
@@ -28,6 +28,7 @@ import {
 } from './inputs/api-key.input';
 import { parseInput } from './inputs/parse-input';
 import { KeyRing } from './key.ring';
+import { TenantGate } from './tenant.gate';
 
 /**
  * The life of a tenant's keys. Every method validates its input and throws a `KeywardError`. With no
@@ -42,13 +43,14 @@ export class ApiKeyService {
     @Inject(Store) private readonly store: Store,
     @Inject(Clock) private readonly clock: Clock,
     private readonly repository: TenantRepository,
+    private readonly gate: TenantGate,
     private readonly mint: KeyMint,
     private readonly authenticator: ApiKeyAuthenticator,
   ) {}
 
   /** The tenant's keys, ended ones too, each with its `lastUsedDate`. */
   list(tenantId: string, caller: Caller = APPLICATION): Promise<ApiKey[]> {
-    return within(tenantId, caller, async () => {
+    return this.gate.run(tenantId, caller, 'list', async () => {
       const tenant = await this.repository.load(tenantId);
       Authority.of(caller, tenant, this.clock.now());
       const uses = await this.store.usage.read(refsOf(tenantId, tenant.apiKeys));
@@ -89,12 +91,16 @@ export class ApiKeyService {
     caller: Caller = APPLICATION,
   ): Promise<ApiKey> {
     const fields = parseInput(keyFieldsInput, input);
-    return this.edit(tenantId, caller, (ring) => ring.change(keyId, fields));
+    return this.gate.run(tenantId, caller, 'change', () =>
+      this.edit(tenantId, caller, (ring) => ring.change(keyId, fields)),
+    );
   }
 
   /** Ends a key for good. Safe to repeat. */
   revoke(tenantId: string, keyId: string, caller: Caller = APPLICATION): Promise<void> {
-    return this.edit(tenantId, caller, (ring) => ring.revoke(keyId));
+    return this.gate.run(tenantId, caller, 'revoke', () =>
+      this.edit(tenantId, caller, (ring) => ring.revoke(keyId)),
+    );
   }
 
   /** Whether this is a live key of an active tenant. Asking is not a use: address and rate do not count. */
@@ -110,7 +116,7 @@ export class ApiKeyService {
     caller: Caller,
     add: (ring: KeyRing, hashedKey?: HashedKey) => ApiKey,
   ): Promise<ApiKeyCreationResult> {
-    return within(tenantId, caller, async () => {
+    return this.gate.run(tenantId, caller, 'issue', async () => {
       add(new KeyRing(await this.repository.load(tenantId), caller, this.clock.now()));
       await this.repository.requireWritable();
       const { key, hashedKey } = await this.mint.mint(
@@ -120,15 +126,17 @@ export class ApiKeyService {
     });
   }
 
-  private edit<Result>(tenantId: string, caller: Caller, act: (ring: KeyRing) => Result): Promise<Result> {
-    return within(tenantId, caller, async () => {
-      let result!: Result;
-      await this.repository.change(tenantId, caller, (tenant, now) => {
-        const ring = new KeyRing(tenant, caller, now);
-        result = act(ring);
-        return ring.changes;
-      });
-      return result;
+  private async edit<Result>(
+    tenantId: string,
+    caller: Caller,
+    act: (ring: KeyRing) => Result,
+  ): Promise<Result> {
+    let result!: Result;
+    await this.repository.change(tenantId, caller, (tenant, now) => {
+      const ring = new KeyRing(tenant, caller, now);
+      result = act(ring);
+      return ring.changes;
     });
+    return result;
   }
 }

@@ -14,9 +14,10 @@ import {
   tenantNotFound,
 } from '@keyward/api';
 import { auditIdAt, couldBeTenantId, TenantRepository } from '@keyward/services-common';
-import { Authority, within } from './authority';
+import { Authority } from './authority';
 import { auditPageInput, type AuditPageInput } from './inputs/audit.input';
 import { parseInput } from './inputs/parse-input';
+import { TenantGate } from './tenant.gate';
 
 function withoutTrail(stored: StoredAuditEvent): AuditEvent {
   const event: AuditEvent & { trailId?: string } = { ...stored };
@@ -32,6 +33,7 @@ export class AuditService {
     @Inject(Clock) private readonly clock: Clock,
     @Inject(Settings) private readonly settings: Settings,
     private readonly repository: TenantRepository,
+    private readonly gate: TenantGate,
   ) {}
 
   /** One page, newest first. The administrator can read a deleted tenant's trail until its id is used again. */
@@ -42,7 +44,7 @@ export class AuditService {
   ): Promise<Page<AuditEvent>> {
     const { limit, after } = parseInput(auditPageInput, input);
     const rows = limit ?? DEFAULT_PAGE_ROWS;
-    return within(tenantId, caller, async () => {
+    return this.gate.run(tenantId, caller, 'audit', async () => {
       const trailId = await this.trailOf(tenantId, caller);
       if (trailId === undefined) return { items: [] };
       const found = await this.store.audit.list({

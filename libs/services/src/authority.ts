@@ -2,7 +2,6 @@ import {
   type ApiKey,
   type Caller,
   credentialInvalid,
-  hasCode,
   KEY_LIMITS,
   type KeyLimit,
   KeywardError,
@@ -82,17 +81,4 @@ export class Authority {
         `A key cannot ${action} a key that is wider than itself in ${field}.`,
       );
   }
-}
-
-/** Runs work on one tenant. To a key, any tenant but its own looks the same whether or not it exists. */
-export async function within<Result>(
-  tenantId: string,
-  caller: Caller,
-  work: () => Promise<Result>,
-): Promise<Result> {
-  if (caller.kind === 'administrator') return work();
-  if (caller.kind !== 'key' || caller.tenantId !== tenantId) throw credentialInvalid();
-  return work().catch((error: unknown) => {
-    throw hasCode(error, 'tenant_not_found') ? credentialInvalid() : error;
-  });
 }

@@ -23,4 +23,5 @@ export {
   type TenantPageInput,
 } from './inputs/tenant.input';
 export { LeakedKeyService } from './leaked-key.service';
+export { TenantGate } from './tenant.gate';
 export { etagOf, TenantService } from './tenant.service';

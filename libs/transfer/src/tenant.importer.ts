@@ -3,24 +3,23 @@ import { Inject, Injectable } from '@nestjs/common';
 import {
   type Caller,
   Clock,
-  holdsPlaintext,
   type JsonObject,
   type KeyUse,
-  KeywardError,
   parseStoredDate,
   readTenant,
+  salvageTenant,
   Store,
   type StoredDocument,
   storedKeysOf,
   type TenantRecord,
-  type TenantWrite,
 } from '@keyward/api';
 import {
   auditEvents,
+  chunksOf,
+  type Draft,
   KeyMint,
   PlaintextHasher,
-  PurgeLedger,
-  TenantRepository,
+  TenantWriter,
 } from '@keyward/services-common';
 import type { ImportFile } from './import.file';
 import { inBatches } from './pipeline';
@@ -37,13 +36,16 @@ export interface ImportResult {
 
 interface Job extends Version {
   hasher: PlaintextHasher;
-  stored: StoredDocument | undefined;
 }
 
-interface Draft {
+interface ImportDraft extends Draft {
   job: Job;
-  write: TenantWrite;
+  /** Why the tenant is left as it is, though it was to be replaced. */
+  refusal?: string;
 }
+
+const HIDES_ENDED_KEYS =
+  'The stored tenant is too damaged to show which of its keys have ended, and the file could revive them. Read its audit trail, delete it, import it, and repeat those revocations.';
 
 const READ_BATCH = 500;
 
@@ -53,87 +55,69 @@ export class TenantImporter {
   constructor(
     @Inject(Store) private readonly store: Store,
     @Inject(Clock) private readonly clock: Clock,
-    private readonly repository: TenantRepository,
+    private readonly writer: TenantWriter,
     private readonly mint: KeyMint,
-    private readonly purges: PurgeLedger,
     private readonly revocations: RevocationKeeper,
   ) {}
 
   async run(file: ImportFile, replace: boolean, caller: Caller, reporter: Reporter): Promise<ImportResult> {
-    await this.repository.requireWritable();
+    await this.writer.requireWritable();
     const result: ImportResult = { created: 0, replaced: 0, skipped: [], failed: [] };
     const progress = reporter.progress('Importing tenants', file.tenants.size);
-    const prepare = async (job: Job): Promise<Draft | undefined> => {
-      if (!job.stored || replace) return this.draft(job, caller);
-      result.skipped.push(job.record.itemId);
-      return undefined;
-    };
-    const save = async (batch: (Draft | undefined)[]): Promise<void> => {
-      const drafts = batch.filter((draft) => draft !== undefined);
-      if (drafts.length === 0) return;
-      if (drafts.some(({ job }) => holdsPlaintext(job.stored?.source))) await this.purges.markDue();
-      const outcomes = await this.repository.commitAll(drafts.map((draft) => draft.write));
-      const uses = drafts.flatMap(({ job }, position) =>
-        outcomes[position] === 'written' ? usesIn(job) : [],
-      );
-      if (uses.length > 0) await this.store.usage.record(uses);
-      for (const [position, { job, write }] of drafts.entries()) {
-        const outcome = outcomes[position];
-        if (outcome instanceof KeywardError)
-          result.failed.push({ tenantId: write.id, reason: outcome.message });
-        else if (outcome === 'written') result[job.stored ? 'replaced' : 'created']++;
-        else await save([await prepare({ ...job, stored: await this.repository.find(write.id) })]);
+    const draftOf = ({ id, job }: ImportDraft, stored: StoredDocument | undefined): Promise<ImportDraft> =>
+      stored && !replace ? Promise.resolve({ id, job, stored }) : this.draft(job, stored, caller);
+    const save = async (batch: ImportDraft[]): Promise<void> => {
+      const uses: KeyUse[] = [];
+      for (const { draft, error } of await this.writer.writeAll(batch, draftOf)) {
+        const reason = error?.message ?? draft.refusal;
+        if (reason) result.failed.push({ tenantId: draft.id, reason });
+        else if (!draft.change) result.skipped.push(draft.id);
+        else {
+          result[draft.stored ? 'replaced' : 'created']++;
+          uses.push(...usesIn(draft.job));
+        }
       }
+      if (uses.length > 0) await this.store.usage.record(uses);
+      progress.advance(batch.length);
     };
     try {
-      await inBatches(this.jobsOf(file), prepare, (batch) =>
-        save(batch).then(() => progress.advance(batch.length)),
-      );
+      await inBatches(this.jobsOf(file), (blank) => draftOf(blank, blank.stored), save);
     } finally {
       progress.finish();
     }
     return result;
   }
 
-  private async *jobsOf({ tenants }: ImportFile): AsyncIterable<Job> {
-    const ids = [...tenants.keys()];
-    for (let start = 0; start < ids.length; start += READ_BATCH) {
-      const page = ids.slice(start, start + READ_BATCH);
-      const stored = await this.store.tenants.read(page);
-      for (const id of page) {
+  private async *jobsOf({ tenants }: ImportFile): AsyncIterable<ImportDraft> {
+    for (const ids of chunksOf([...tenants.keys()], READ_BATCH)) {
+      const stored = await this.writer.readAll(ids);
+      for (const id of ids) {
         const source = tenants.get(id)!;
         const record = readTenant(id, source) as TenantRecord;
-        yield { source, record, stored: stored.get(id), hasher: new PlaintextHasher(this.mint, 'import') };
+        const job = { source, record, hasher: new PlaintextHasher(this.mint, 'import') };
+        yield { id, job, stored: stored.get(id) };
       }
     }
   }
 
-  private async draft(job: Job, caller: Caller): Promise<Draft> {
-    const { stored, record } = job;
-    const id = record.itemId;
+  private async draft(job: Job, stored: StoredDocument | undefined, caller: Caller): Promise<ImportDraft> {
+    const id = job.record.itemId;
     const now = this.clock.now();
-    const existing = stored && readTenant(id, stored.source);
     const merged: JsonObject = { ...job.source };
-    let { version } = record;
+    let { version } = job.record;
     let trailId: string = randomUUID();
-    if (existing && !(existing instanceof KeywardError)) {
-      merged.apiKeys = await this.revocations.merge(
-        job,
-        { record: existing, source: stored.source as JsonObject },
-        now,
-      );
-      merged.version = version = Math.max(version, existing.version + 1);
-      trailId = existing.trailId ?? trailId;
+    if (stored) {
+      const existing = salvageTenant(id, stored.source);
+      if (!existing.showsEndedKeys) return { id, job, stored, refusal: HIDES_ENDED_KEYS };
+      merged.apiKeys = await this.revocations.merge(job, existing, now);
+      merged.version = version = Math.max(version, existing.record.version + 1);
+      trailId = existing.record.trailId ?? trailId;
     }
     const { source } = await job.hasher.hash(merged);
     if (Array.isArray(source.apiKeys)) source.apiKeys = storedKeysOf(source).map(withoutLastUse);
-    const events = auditEvents(
-      { itemId: id, version, trailId, apiKeys: [] },
-      [{ action: 'tenant.imported' }],
-      caller,
-      now,
-    );
-    return { job, write: { id, source: { ...source, trailId }, revision: stored?.revision, events } };
+    const subject = { itemId: id, version, trailId, apiKeys: [] };
+    const events = auditEvents(subject, [{ action: 'tenant.imported' }], caller, now);
+    return { id, job, stored, change: { source: { ...source, trailId }, events } };
   }
 }
 

@@ -1,7 +1,7 @@
 export interface Clock {
   /** Epoch milliseconds, for dates and expiry. */
   now(): number;
-  /** Milliseconds that never run backwards, for leases. */
+  /** Milliseconds that never run backwards, for the age of what is cached. */
   elapsed(): number;
 }
 

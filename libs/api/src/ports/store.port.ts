@@ -33,6 +33,30 @@ export interface HolderQuery {
   digests: string[];
   /** Finds keys with one of these tails that have no fingerprint under `secretId`. */
   tails: string[];
+  /** Also finds keys that have neither a mask nor such a fingerprint. */
+  withUnmasked?: boolean;
+}
+
+export interface Holders {
+  /** The tenants that match, and possibly others, each with the revision that the search saw. */
+  revisions: Map<string, string>;
+  /** A part of the store did not answer, so there may be more. */
+  isPartial: boolean;
+}
+
+/** The answer of the feed of changes. It covers every write that was acknowledged before the question. */
+export interface Changes {
+  /** Differs once the store is made anew or restored. Revisions from before then mean nothing. */
+  storeId: string;
+  /** What to ask with next time. Absent if the store keeps no feed, or will not show it. */
+  cursor?: string;
+  /**
+   * The tenants that were written or deleted since the cursor, and possibly others, each with its revision if
+   * that is known. Absent for a gap: any tenant may have changed.
+   */
+  revisions?: Map<string, string | undefined>;
+  /** How many parts of the store cannot be read at all. Losing or regaining one is a gap. */
+  lostShards: number;
 }
 
 export interface TenantQuery {
@@ -41,17 +65,19 @@ export interface TenantQuery {
   prefix?: string;
 }
 
-/** Every method sees all acknowledged writes. One that cannot give a whole answer throws. */
+/** Every method sees all acknowledged writes. One that cannot give a whole answer says so, or throws. */
 export interface TenantStore {
-  read(ids: string[]): Promise<Map<string, StoredDocument>>;
+  /** The tenants that exist. One that cannot be read gets an error in its place, and fails no other. */
+  read(ids: string[]): Promise<Map<string, StoredDocument | KeywardError>>;
+  /** Like `read`, with only the revisions, which costs the same for a tenant of any size. */
+  revisions(ids: string[]): Promise<Map<string, string | KeywardError>>;
   /** A page in the byte order of the ids. */
   list(query: TenantQuery): Promise<Page<StoredDocument>>;
   /** Every document once, in pages, even those that are too damaged for `list` to place. */
   walk(): AsyncIterable<StoredDocument[]>;
-  /** The ids of the tenants that match, and possibly of others. */
-  findHolders(query: HolderQuery): Promise<string[]>;
-  /** A token that stays the same only while no tenant changes. Undefined if the store will not say. */
-  changeMark(): Promise<string | undefined>;
+  findHolders(query: HolderQuery): Promise<Holders>;
+  /** Throws unless the answer comes from a working store: a cluster's node that is cut off confirms nothing. */
+  changesSince(cursor: string | undefined): Promise<Changes>;
   /** Compare-and-set, for each document on its own. If it throws, any of the writes may have landed. */
   write(writes: TenantWrite[]): Promise<WriteResult[]>;
 }

@@ -9,7 +9,7 @@ import {
   Settings,
   Store,
 } from '@keyward/api';
-import { BOUNDS } from '../bounds';
+import { StoreWatcher } from '../checking/store.watcher';
 import { KeyMint } from '../keys/key.mint';
 import { Metrics } from '../metrics';
 import { GuessingBrake } from './guessing.brake';
@@ -27,7 +27,7 @@ interface StoredPassword {
 export class AdministratorAuthenticator {
   private readonly brake: GuessingBrake;
   private readonly configuredDigest?: string;
-  private known?: { password?: StoredPassword; readAt: number };
+  private known?: { password?: StoredPassword; confirmedAt: number };
   private proven?: { hash: string; digest: string };
   private readonly proofs = new Map<string, Promise<boolean>>();
 
@@ -36,6 +36,7 @@ export class AdministratorAuthenticator {
     @Inject(Store) private readonly store: Store,
     @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
     @Inject(Clock) private readonly clock: Clock,
+    private readonly watcher: StoreWatcher,
     private readonly mint: KeyMint,
     private readonly metrics: Metrics,
   ) {
@@ -125,16 +126,19 @@ export class AdministratorAuthenticator {
     return proof;
   }
 
-  /** Leased like a key, so that a reset holds on every node within a second. */
+  /** Cached as long as a key is, so that a reset holds on every node within a second. */
   private async storedPassword(): Promise<StoredPassword | undefined> {
-    const readAt = this.clock.elapsed();
-    if (this.known && readAt - this.known.readAt < BOUNDS.tenantLease.lastsMs) return this.known.password;
+    const { watcher } = this;
+    const askedAt = this.clock.elapsed();
+    await watcher.catchUp(askedAt);
+    if (watcher.vouchesFor(this.known, askedAt)) return this.known?.password;
     try {
+      await watcher.requireConfirmed(askedAt);
+      const { confirmedAt } = watcher.period;
       const password = (await this.store.records.get<StoredPassword>(RECORD))?.value;
-      if (!this.known || this.known.readAt <= readAt) this.known = { password, readAt };
+      if (!this.known || this.known.confirmedAt <= confirmedAt) this.known = { password, confirmedAt };
     } catch (error) {
-      const age = this.clock.elapsed() - (this.known?.readAt ?? -Infinity);
-      if (age >= this.settings.maxStaleSeconds * 1000) throw error;
+      if (!watcher.vouchesFor(this.known, askedAt)) throw error;
     }
     return this.known?.password;
   }

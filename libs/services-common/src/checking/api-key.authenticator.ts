@@ -1,94 +1,110 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { Clock, hasCode, KeywardError, RateLimiter, type TenantIdentity } from '@keyward/api';
+import {
+  ApiKeyHashService,
+  Clock,
+  hasCode,
+  KeywardError,
+  RateLimiter,
+  type TenantIdentity,
+} from '@keyward/api';
+import { couldBeKey } from '../keys/key-format';
 import { Metrics } from '../metrics';
 import { couldBeTenantId } from '../tenants/tenant-id';
-import type { CachedKey, CachedTenant } from './cached-tenant.factory';
-import { HolderFinder } from './holder.finder';
-import { KeyLocator } from './key.locator';
-import { type Demand, judge } from './key.state';
+import { type CachedKey, type CachedTenant, holds } from './cached-tenant';
+import { type Demand, judge } from './judge';
+import { KeyLookup } from './key.lookup';
+import type { PresentedKey } from './slow.path';
+import { StoreWatcher } from './store.watcher';
+import { TenantCache } from './tenant.cache';
 import { UsageRecorder } from './usage.recorder';
 import type { Refusal, Verdict } from './verdict';
-
-const MALFORMED: Refusal = { outcome: 'malformed' };
-const UNKNOWN: Refusal = { outcome: 'unknown' };
 
 /** The one path by which a key is checked, whatever the entry point. */
 @Injectable()
 export class ApiKeyAuthenticator {
   constructor(
     @Inject(Clock) private readonly clock: Clock,
+    @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
     @Inject(RateLimiter) private readonly rates: RateLimiter,
-    private readonly locator: KeyLocator,
-    private readonly finder: HolderFinder,
+    private readonly watcher: StoreWatcher,
+    private readonly cache: TenantCache,
+    private readonly lookup: KeyLookup,
     private readonly usage: UsageRecorder,
     private readonly metrics: Metrics,
   ) {}
 
-  /** Checks a key, within one tenant if that is named. A known key with no rate limit is answered with no promise. */
-  check(key: string, tenantId: string | undefined, demand: Demand): Verdict | Promise<Verdict> {
-    const startedAt = this.clock.elapsed();
-    const verdict = this.decide(key, tenantId, demand, startedAt);
-    if (!(verdict instanceof Promise)) return this.count(verdict, startedAt);
-    return verdict.catch(asRefusal).then((late) => this.count(late, startedAt));
-  }
-
-  /** Every stored key that this is, whatever its state, and also where tenants share it. */
-  async identify(key: string, address: string | undefined): Promise<TenantIdentity[]> {
-    const probe = this.locator.probe(key, undefined, () => address);
-    if (!probe) return [];
-    const { tenants } = await this.finder.anywhere(probe, 'miss');
-    return tenants.flatMap(({ keys }) =>
-      keys.filter((one) => one.digest === probe.digest).map((one) => one.identity),
-    );
-  }
-
-  private count(verdict: Verdict, startedAt: number): Verdict {
-    this.metrics.countCheck(verdict, this.clock.elapsed() - startedAt);
+  /** Checks a key, within one tenant if that is named. A store that fails is a verdict too, and not an error. */
+  async check(key: string, tenantId: string | undefined, demand: Demand): Promise<Verdict> {
+    const askedAt = this.clock.elapsed();
+    let verdict: Verdict = { outcome: 'malformed' };
+    if (couldBeKey(key) && (tenantId === undefined || couldBeTenantId(tenantId))) {
+      const presented = { key, digest: this.hashes.digest(key), address: demand.address, askedAt };
+      try {
+        const tenant = await this.findHolder(presented, tenantId);
+        verdict = await this.admit(tenant, presented.digest, demand);
+      } catch (error) {
+        verdict = asRefusal(error);
+      }
+    }
+    this.metrics.countCheck(verdict, this.clock.elapsed() - askedAt);
     return verdict;
   }
 
-  private decide(
-    key: string,
+  /** Every stored key that this is, whatever its state, and also where tenants share it. */
+  async identify(key: string, address: string | undefined, withUnmasked: boolean): Promise<TenantIdentity[]> {
+    if (!couldBeKey(key)) return [];
+    const digest = this.hashes.digest(key);
+    const askedAt = this.clock.elapsed();
+    const tenants = await this.lookup.everyHolder(
+      { key, digest, address: () => address, askedAt },
+      withUnmasked,
+    );
+    return tenants.flatMap(({ keys }) =>
+      keys.filter((one) => one.digest === digest).map((one) => one.identity),
+    );
+  }
+
+  /** The tenant that holds the key: from the cache if the key is known there, and else from the store. */
+  private async findHolder(
+    presented: PresentedKey,
     tenantId: string | undefined,
-    demand: Demand,
-    at: number,
-  ): Verdict | Promise<Verdict> {
-    const probe = this.locator.probe(key, tenantId, demand.address);
-    if (!probe || (tenantId !== undefined && !couldBeTenantId(tenantId))) return MALFORMED;
-    const known = this.locator.fromMemory(probe, at);
-    if (known) {
+  ): Promise<CachedTenant | undefined> {
+    const { digest, askedAt } = presented;
+    if (this.watcher.isBehind(askedAt)) await this.watcher.catchUp(askedAt);
+
+    const known = this.cache.holderOf(digest, tenantId, askedAt);
+    if (known && this.watcher.vouchesFor(known.period, askedAt)) {
       this.metrics.cacheHits++;
-      return this.admit(known, probe.digest, demand);
+      return known;
     }
     this.metrics.cacheMisses++;
-    return this.locator
-      .fromStore(probe)
-      .then((tenant) => (tenant ? this.admit(tenant, probe.digest, demand) : UNKNOWN));
+    const current = known && (await this.cache.current(known.id, askedAt));
+    if (holds(current, digest)) return current;
+    return tenantId === undefined
+      ? this.lookup.soleHolder(presented)
+      : this.lookup.inTenant(presented, tenantId);
   }
 
   /** An old tenant may hold one secret twice, as a public and a private key: it passes if either does. */
-  private admit(tenant: CachedTenant, digest: string, demand: Demand): Verdict | Promise<Verdict> {
+  private async admit(tenant: CachedTenant | undefined, digest: string, demand: Demand): Promise<Verdict> {
     const now = this.clock.now();
-    let refusal: Refusal | undefined = UNKNOWN;
+    let verdict: Verdict = { outcome: 'unknown' };
+    if (!tenant) return verdict;
     for (const key of tenant.keys) {
       if (key.digest !== digest) continue;
-      refusal = judge(key, tenant.isActive, demand, now);
-      if (!refusal)
-        return demand.address ? this.use(key, now) : { outcome: 'accepted', identity: key.identity };
+      verdict = judge(key, tenant.isActive, demand, now) ?? { outcome: 'accepted', identity: key.identity };
+      if (verdict.outcome !== 'accepted') continue;
+      // With no address, the caller asks about the key and does not use it.
+      if (!demand.address) return verdict;
+      this.usage.note(key, now);
+      return (key.rateLimit && (await this.overRate(key))) ?? verdict;
     }
-    return refusal;
+    return verdict;
   }
 
-  private use(key: CachedKey, now: number): Verdict | Promise<Verdict> {
-    const { identity, rateLimit } = key;
-    this.usage.note(key, now);
-    const accepted: Verdict = { outcome: 'accepted', identity };
-    if (!rateLimit) return accepted;
-    return this.rates
-      .take(`key:${identity.tenantId}:${identity.keyId}`, rateLimit)
-      .then((wait): Verdict =>
-        wait === 0 ? accepted : { outcome: 'rate_limited', retryAfterSeconds: wait },
-      );
+  private async overRate({ identity, rateLimit }: CachedKey): Promise<Refusal | undefined> {
+    const wait = await this.rates.take(`key:${identity.tenantId}:${identity.keyId}`, rateLimit!);
+    return wait === 0 ? undefined : { outcome: 'rate_limited', retryAfterSeconds: wait };
   }
 }
 

@@ -1,29 +1,36 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { ApiKeyHashService, hasCode, parseStoredHash, serverBusy } from '@keyward/api';
+import { ApiKeyHashService, hasCode, parseStoredHash } from '@keyward/api';
 import { networkOf } from '../access/address';
 import { BOUNDS } from '../bounds';
 import { BackgroundWork } from '../concurrency/background.work';
-import { FairQueue } from '../concurrency/fair.queue';
+import { beforeDeadline } from '../concurrency/deadline';
+import { FairQueue, URGENT } from '../concurrency/fair.queue';
 import { isUnguessable } from '../keys/key-format';
 import { Metrics } from '../metrics';
 import { TenantRepository } from '../tenants/tenant.repository';
-import type { CachedKey } from './cached-tenant.factory';
+import type { CachedKey } from './cached-tenant';
 
-/** A presented key on its way through a check. */
-export interface Probe {
+/** A key that a caller has sent. */
+export interface PresentedKey {
   readonly key: string;
   readonly digest: string;
-  readonly tenantId: string | undefined;
+  /** The client's address, which is worked out only when it is needed. */
   readonly address: (() => string | undefined) | undefined;
+  /** When the request came, by the clock's `elapsed()`. */
+  readonly askedAt: number;
 }
 
-/** Proves a key against stored hashes that have no usable fingerprint, and then saves one. */
+type Comparisons = LRUCache<string, Promise<boolean>>;
+
+/** Compares a key with stored hashes that have no usable fingerprint, and saves a fingerprint for a match. */
 @Injectable()
 export class SlowPath {
   private readonly queue = new FairQueue(BOUNDS.slowPath);
-  /** Under way or done, so that equal requests share one derivation. */
-  private readonly results = new LRUCache<string, Promise<boolean>>({ max: BOUNDS.rememberedDerivations });
+  /** Comparisons under way or done, so that equal requests share one derivation. */
+  private readonly ofStrangers: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
+  /** The same for keys that some tenant holds, where wrong keys cannot push them out. */
+  private readonly ofRealKeys: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
 
   constructor(
     @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
@@ -34,28 +41,41 @@ export class SlowPath {
     metrics.slowQueueLength = () => this.queue.waiting;
   }
 
-  /** The candidates that the key matches. It tries them all, since two tenants may hold one key. */
-  async prove(probe: Probe, candidates: CachedKey[]): Promise<CachedKey[]> {
+  /**
+   * The candidates that the key matches. It tries them all, since two tenants may hold one key, and has one
+   * deadline for all of them.
+   *
+   * @param isReal the key is already known to be some tenant's, so it goes ahead of unknown keys
+   */
+  async match(presented: PresentedKey, candidates: CachedKey[], isReal: boolean): Promise<CachedKey[]> {
     const deadline = performance.now() + BOUNDS.slowPath.patienceMs;
-    const proven: CachedKey[] = [];
+    const matches: CachedKey[] = [];
     for (const candidate of candidates) {
-      if (performance.now() > deadline) throw serverBusy();
-      if (await this.matches(probe, candidate)) proven.push(candidate);
+      const comparison = this.compare(presented, candidate, isReal || matches.length > 0);
+      if (await beforeDeadline(comparison, deadline)) matches.push(candidate);
     }
-    return proven;
+    return matches;
   }
 
-  private matches(probe: Probe, { identity, keyHash = '', tail = '' }: CachedKey): Promise<boolean> {
-    const name = `${probe.digest} ${keyHash} ${identity.tenantId}`;
-    let result = this.results.get(name);
-    if (result) return result;
-    const verify = (): Promise<boolean> => this.hashes.verify(probe.key, keyHash);
+  private compare(presented: PresentedKey, candidate: CachedKey, isReal: boolean): Promise<boolean> {
+    const { identity, keyHash = '', tail = '' } = candidate;
+    const name = `${presented.digest} ${keyHash} ${identity.tenantId}`;
+    const comparisons = isReal ? this.ofRealKeys : this.ofStrangers;
+    const known = this.ofRealKeys.get(name) ?? comparisons.get(name);
+    if (known) return known;
+
+    const verify = (): Promise<boolean> => this.hashes.verify(presented.key, keyHash);
+    const group = isReal ? URGENT : networkOf(presented.address?.());
     const isCheap = parseStoredHash(keyHash)?.form === 'sha256';
-    result = isCheap ? verify() : this.queue.run(networkOf(probe.address?.()), tail, verify);
-    this.results.set(name, result);
+    const result = isCheap ? verify() : this.queue.run(group, isReal ? presented.digest : tail, verify);
+    comparisons.set(name, result);
     result.then(
-      (isMatch) => isMatch && this.saveFingerprint(probe.key, identity.tenantId, keyHash),
-      () => this.results.delete(name),
+      (isMatch) => {
+        if (!isMatch) return;
+        this.ofRealKeys.set(name, result);
+        this.saveFingerprint(presented.key, identity.tenantId, keyHash);
+      },
+      () => comparisons.delete(name),
     );
     return result;
   }

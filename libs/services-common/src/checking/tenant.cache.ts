@@ -1,130 +1,199 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { serverBusy, Store } from '@keyward/api';
+import { KeywardError, Settings, Store } from '@keyward/api';
 import { BOUNDS } from '../bounds';
 import { Batcher } from '../concurrency/batcher';
-import { type CachedTenant, CachedTenantFactory } from './cached-tenant.factory';
-import { isSilence, type Lease, LeaseKeeper } from './lease.keeper';
+import { Metrics } from '../metrics';
+import { bytesOf, type CachedTenant, CachedTenantFactory, holds, keyWith } from './cached-tenant';
+import { type Period, StoreWatcher } from './store.watcher';
 
-type Answer = CachedTenant | undefined;
+/** A tenant as the store has it now, undefined if there is none, or why that one tenant cannot be read. */
+export type Loaded = CachedTenant | undefined | KeywardError;
+
+const MOST_ATTEMPTS = 3;
 
 /**
- * A tenant's place in the cache. Whoever keeps it finds the current copy with no look-up, or nothing once that is
- * replaced or dropped. Such a use does not put off its eviction, which costs only another read.
+ * The one cache: tenants by id, bounded in bytes, and an index from a key's digest to its tenant. It decides
+ * nothing about freshness. Each tenant notes the watcher's period in which it was read, and loses it when it changes.
  */
-export interface TenantSlot {
-  tenant: Answer;
-}
-
-interface Read {
-  ids: Set<string>;
-  /** What became of some of those tenants while this read was away: a later read's answer, or a write. */
-  overtaken: Map<string, Answer | typeof WRITTEN>;
-}
-
-const WRITTEN = Symbol('written');
-const MOST_REREADS = 10;
-
-/** A bounded, leased cache of tenants. Misses and renewals queue apart, so wrong keys cannot starve right ones. */
 @Injectable()
 export class TenantCache {
-  private readonly slots = new LRUCache<string, TenantSlot>({
-    maxSize: BOUNDS.cachedKeys,
-    sizeCalculation: ({ tenant }) => Math.max(2, tenant!.keys.length),
-    dispose: (slot) => (slot.tenant = undefined),
-  });
-  private readonly misses = new Batcher<string, Answer>(BOUNDS.misses, (ids) => this.readAll(ids));
-  private readonly renewals = new Batcher<string, Answer>(BOUNDS.renewals, (ids) => this.readAll(ids));
-  /** In the order that they were sent. */
-  private readonly readsUnderWay = new Set<Read>();
+  private readonly tenants: LRUCache<string, CachedTenant>;
+  private readonly holders = new Map<string, CachedTenant>();
+  /** For each read under way, oldest first: the tenants whose answer will be out of date when it comes. */
+  private readonly reads = new Set<Set<string>>();
+  /** Reads for known keys and for unknown ones queue apart, so that wrong keys cannot hold up right ones. */
+  private readonly queues = {
+    known: new Batcher<string, Loaded>(BOUNDS.knownKeys, (ids) => this.load(ids)),
+    unknown: new Batcher<string, Loaded>(BOUNDS.unknownKeys, (ids) => this.load(ids)),
+  };
 
   constructor(
     @Inject(Store) private readonly store: Store,
-    private readonly leases: LeaseKeeper,
+    @Inject(Settings) settings: Settings,
+    private readonly watcher: StoreWatcher,
     private readonly factory: CachedTenantFactory,
-  ) {}
-
-  slotOf(id: string): TenantSlot | undefined {
-    return this.slots.get(id);
+    private readonly metrics: Metrics,
+  ) {
+    this.tenants = new LRUCache({
+      maxSize: settings.cacheMb * 1e6,
+      sizeCalculation: bytesOf,
+      dispose: (tenant) => this.unindex(tenant),
+    });
+    metrics.cacheBytes = () => this.tenants.calculatedSize;
+    watcher.listen({
+      changed: (revisions) => revisions.forEach((revision, id) => this.invalidate(id, revision)),
+      replaced: () => this.tenants.clear(),
+    });
   }
 
-  /** The tenant, if the cache may answer for it right now. */
-  leased(slot: TenantSlot | undefined, at?: number): Answer {
-    const tenant = slot?.tenant;
-    if (!tenant) return undefined;
-    const age = this.leases.age(tenant.lease, at);
-    if (age < BOUNDS.tenantLease.renewAfterMs) return tenant;
-    if (age >= BOUNDS.tenantLease.lastsMs && !(this.leases.isOutage && this.leases.isTolerable(age)))
+  /**
+   * The cached tenant that holds this key, however old the copy is. With no `tenantId`, a search must also have
+   * shown that no other tenant holds the key.
+   */
+  holderOf(digest: string, tenantId: string | undefined, askedAt: number): CachedTenant | undefined {
+    const tenant = tenantId === undefined ? this.holders.get(digest) : this.tenants.peek(tenantId);
+    const key = keyWith(tenant, digest);
+    if (!tenant || !key) return undefined;
+    if (tenantId === undefined && !this.watcher.vouchesFor(key.unsharedIn, askedAt, BOUNDS.unsharedTtlMs))
       return undefined;
-    if (!tenant.isRenewing) {
-      tenant.isRenewing = true;
-      this.renewals.load(tenant.id, tenant.id).catch(() => (tenant.isRenewing = false));
-    }
-    return tenant;
+    // Only a right key counts as a use, so wrong ones keep nothing in the cache.
+    return this.tenants.get(tenant.id);
   }
 
-  /** The tenant however old it is, as a hint and never for a decision. */
-  remembered(id: string): Answer {
-    return this.slots.peek(id)?.tenant;
-  }
-
-  /** The tenant under a lease, or as it last was if the store is down and that is not too long ago. */
-  async current(id: string): Promise<Answer> {
+  /** The tenant, from memory if the watcher vouches for it, and else from the store. */
+  async current(id: string, askedAt: number): Promise<CachedTenant | undefined> {
+    const cached = this.tenants.peek(id);
+    if (this.watcher.vouchesFor(cached?.period, askedAt)) return cached;
     try {
-      return this.leased(this.slotOf(id)) ?? (await this.renewals.load(id, id));
+      return await this.fetch(id, askedAt, 'known');
     } catch (error) {
-      const stale = this.remembered(id);
-      if (stale && isSilence(error) && this.leases.isTolerable(this.leases.age(stale.lease))) return stale;
+      // The watcher may have found an outage while the read was waiting.
+      if (this.watcher.vouchesFor(cached?.period, askedAt)) return cached;
       throw error;
     }
   }
 
-  /** Reads the tenant anew, for a key that the cache does not know. */
-  fetch(id: string): Promise<Answer> {
-    return this.misses.load(id, id);
+  /** The tenant as the store has it now, in a batch with other requests. */
+  async fetch(id: string, askedAt: number, queue: 'known' | 'unknown'): Promise<CachedTenant | undefined> {
+    await this.watcher.requireConfirmed(askedAt);
+    const loaded = await this.queues[queue].load(id, id);
+    if (loaded instanceof KeywardError) throw loaded;
+    return loaded;
   }
 
-  async readAll(ids: string[]): Promise<Answer[]> {
-    const answers = new Map<string, Answer>();
-    for (let round = 0, open = ids; open.length > 0; round++) {
-      if (round > MOST_REREADS) throw serverBusy();
-      await this.readInto(answers, open);
-      open = open.filter((id) => !answers.has(id));
-    }
-    return ids.map((id) => answers.get(id));
-  }
-
-  /** Takes this node's own write into account. With no `source` the tenant is gone, or its state is in doubt. */
-  noteWrite(id: string, source: object | null, lease: Lease): void {
-    for (const read of this.readsUnderWay) if (read.ids.has(id)) read.overtaken.set(id, WRITTEN);
-    if (this.slots.has(id)) this.keep(id, source, lease);
-  }
-
-  private async readInto(answers: Map<string, Answer>, ids: string[]): Promise<void> {
-    const read: Read = { ids: new Set(ids), overtaken: new Map() };
-    const lease = this.leases.begin();
-    this.readsUnderWay.add(read);
-    try {
-      const documents = await this.leases.watch(() => this.store.tenants.read(ids));
-      const underWay = [...this.readsUnderWay];
-      const earlierReads = underWay.slice(0, underWay.indexOf(read));
-      for (const id of ids) {
-        const newer = read.overtaken.get(id);
-        if (newer === WRITTEN) continue;
-        const answer = read.overtaken.has(id) ? newer : this.keep(id, documents.get(id)?.source, lease);
-        answers.set(id, answer);
-        for (const earlier of earlierReads) if (earlier.ids.has(id)) earlier.overtaken.set(id, answer);
+  /** Brings tenants up to date. With `onlyCached`, one that is not in the cache is read but not added. */
+  async load(ids: string[], onlyCached = false): Promise<Loaded[]> {
+    const results = new Map<string, Loaded>();
+    for (let open = ids, attempt = 1; open.length > 0 && attempt <= MOST_ATTEMPTS; attempt++) {
+      const { period } = this.watcher;
+      const outdated = new Set<string>();
+      this.reads.add(outdated);
+      try {
+        for (const [id, loaded] of await this.read(open)) {
+          // An outdated answer is never kept. After the last attempt it still serves the requests that
+          // waited for it, since it is newer than they are.
+          results.set(id, loaded);
+          if (outdated.has(id) || loaded instanceof KeywardError) continue;
+          this.outdateReadsBefore(outdated, id);
+          if (!onlyCached || this.tenants.has(id)) this.keep(id, loaded, period);
+        }
+      } finally {
+        this.reads.delete(outdated);
       }
-    } finally {
-      this.readsUnderWay.delete(read);
+      open = open.filter((id) => outdated.has(id));
+    }
+    return ids.map((id) => results.get(id));
+  }
+
+  /** The tenant has changed, to this revision if that is known. Its copy must not answer until it is read again. */
+  invalidate(id: string, revision?: string): void {
+    for (const outdated of this.reads) outdated.add(id);
+    const tenant = this.tenants.peek(id);
+    if (tenant && tenant.revision !== revision) tenant.period = undefined;
+  }
+
+  /** Notes that a search in this period found the key in this tenant alone. */
+  noteUnshared(tenant: CachedTenant, digest: string, period: Period): void {
+    if (this.tenants.peek(tenant.id) !== tenant) return;
+    const key = keyWith(tenant, digest)!;
+    key.unsharedIn = period;
+    // The key's own copy of the digest, so that memory holds it once.
+    this.holders.set(key.digest!, tenant);
+  }
+
+  /** The tenant in which a search has found this key, however long ago. */
+  lastHolderOf(digest: string): CachedTenant | undefined {
+    const tenant = this.holders.get(digest);
+    return holds(tenant, digest) ? tenant : undefined;
+  }
+
+  /** The cached copy however old it is: a hint, and never the ground for a verdict. */
+  peek(id: string): CachedTenant | undefined {
+    return this.tenants.peek(id);
+  }
+
+  /** The most recently used first. */
+  all(): Iterable<CachedTenant> {
+    return this.tenants.values();
+  }
+
+  /** Asks for revisions first, so that a tenant which has not changed is neither read nor built again. */
+  private async read(ids: string[]): Promise<Map<string, Loaded>> {
+    const results = new Map<string, Loaded>();
+    const cached = ids.flatMap((id) => this.tenants.peek(id) ?? []).filter((tenant) => tenant.period);
+    if (cached.length > 0) {
+      const revisions = await this.store.tenants.revisions(cached.map((tenant) => tenant.id));
+      for (const tenant of cached) {
+        const revision = revisions.get(tenant.id);
+        if (revision === tenant.revision) results.set(tenant.id, tenant);
+        else if (typeof revision === 'string') tenant.period = undefined;
+        else results.set(tenant.id, revision);
+      }
+    }
+    const rest = ids.filter((id) => !results.has(id));
+    if (rest.length === 0) return results;
+    const documents = await this.store.tenants.read(rest);
+    this.metrics.tenantReads += documents.size;
+    for (const id of rest) {
+      const document = documents.get(id);
+      const previous = this.tenants.peek(id);
+      if (!document || document instanceof KeywardError) results.set(id, document);
+      else
+        results.set(
+          id,
+          previous?.revision === document.revision ? previous : this.factory.build(document, previous),
+        );
+    }
+    return results;
+  }
+
+  /** Replies can overtake each other, and an older one must not replace a newer. */
+  private outdateReadsBefore(read: Set<string>, id: string): void {
+    for (const earlier of this.reads) {
+      if (earlier === read) return;
+      earlier.add(id);
     }
   }
 
-  private keep(id: string, source: unknown, lease: Lease): Answer {
-    const tenant = source ? this.factory.build(id, source, lease, this.remembered(id)) : undefined;
-    // A new slot each time empties the old one, so that nobody is left with an older copy.
-    if (tenant) this.slots.set(id, { tenant });
-    else this.slots.delete(id);
-    return tenant;
+  private keep(id: string, tenant: CachedTenant | undefined, period: Period): void {
+    // Such a period is that of a store which has since been replaced.
+    if (period.confirmedAt === -Infinity) return;
+    if (!tenant) return void this.tenants.delete(id);
+    tenant.period = period;
+    if (this.tenants.peek(id) === tenant) return;
+    // A tenant that is larger than the whole cache is not kept.
+    if (!this.tenants.set(id, tenant).has(id)) return;
+    for (const key of tenant.keys) if (key.unsharedIn) this.holders.set(key.digest!, tenant);
+  }
+
+  /** A copy that has left the cache hears of no more changes, so it loses its period too. */
+  private unindex(tenant: CachedTenant): void {
+    tenant.period = undefined;
+    for (const key of tenant.keys) {
+      key.unsharedIn = undefined;
+      if (key.digest !== undefined && this.holders.get(key.digest) === tenant)
+        this.holders.delete(key.digest);
+    }
   }
 }

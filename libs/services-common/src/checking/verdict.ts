@@ -28,6 +28,7 @@ export interface Acceptance {
 export interface Refusal {
   readonly outcome: (typeof REFUSALS)[number];
   readonly retryAfterSeconds?: number;
+  readonly missingScope?: string;
 }
 
 /** The result of checking a key. */
@@ -35,7 +36,7 @@ export type Verdict = Acceptance | Refusal;
 
 /** Made once: a flood of wrong keys should not pay for a stack trace each. */
 const INVALID = credentialInvalid();
-const ERRORS: Record<Exclude<Refusal['outcome'], 'rate_limited'>, KeywardError> = {
+const ERRORS: Record<Exclude<Refusal['outcome'], 'rate_limited' | 'scope_missing'>, KeywardError> = {
   malformed: INVALID,
   unknown: INVALID,
   revoked: INVALID,
@@ -46,7 +47,6 @@ const ERRORS: Record<Exclude<Refusal['outcome'], 'rate_limited'>, KeywardError> 
     "The key is right, but its tenant's status is not ACTIVE.",
   ),
   address_refused: new KeywardError('address_refused', 'The key may not be used from this address.'),
-  scope_missing: new KeywardError('scope_missing', 'The key lacks a scope that this call needs.'),
   busy: serverBusy(),
   unavailable: storeUnavailable('A key could not be checked, because the store does not answer.'),
 };
@@ -58,6 +58,8 @@ export function rateLimited(retryAfterSeconds: number | undefined): KeywardError
 }
 
 /** What the caller is told. Wrong, revoked, expired and wrong-type keys all look alike. */
-export function errorFor({ outcome, retryAfterSeconds }: Refusal): KeywardError {
+export function errorFor({ outcome, retryAfterSeconds, missingScope }: Refusal): KeywardError {
+  if (outcome === 'scope_missing')
+    return new KeywardError(outcome, `The key lacks the scope "${missingScope}", which this call needs.`);
   return outcome === 'rate_limited' ? rateLimited(retryAfterSeconds) : ERRORS[outcome];
 }

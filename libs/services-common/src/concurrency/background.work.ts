@@ -4,6 +4,8 @@ import { explain, Log } from '@keyward/api';
 /** Work that no request waits for. A failure is logged, and a shutdown waits for what is under way. */
 @Injectable()
 export class BackgroundWork {
+  /** Long work looks at this between its steps. */
+  isStopping = false;
   private readonly timers: NodeJS.Timeout[] = [];
   private readonly underWay = new Set<Promise<unknown>>();
 
@@ -30,6 +32,7 @@ export class BackgroundWork {
   }
 
   async stop(): Promise<void> {
+    this.isStopping = true;
     for (const timer of this.timers) clearInterval(timer);
     await Promise.all(this.underWay);
   }

@@ -81,3 +81,7 @@ export class Batcher<Item, Result> {
     this.schedule();
   }
 }
+
+export function* chunksOf<Item>(items: Item[], size: number): Iterable<Item[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}

@@ -18,6 +18,9 @@ interface Group {
   lanes: Map<string, Job[]>;
 }
 
+/** The group that goes ahead of all others, and that a full queue never turns away. */
+export const URGENT = 'urgent';
+
 /**
  * Runs a bounded number of jobs at once. Groups take turns, and so do the lanes in a group. A job that finds
  * no room, or waits too long, fails with `server_busy`.
@@ -68,7 +71,8 @@ export class FairQueue {
 
   /** In a full queue the greediest group gives way, not the newcomer. */
   private shedFromLargest(): void {
-    const largest = [...this.groups.values()].reduce((a, b) => (b.size >= a.size ? b : a));
+    const others = [...this.groups].flatMap(([name, group]) => (name === URGENT ? [] : [group]));
+    const largest = others.reduce((a, b) => (b.size >= a.size ? b : a));
     [...largest.lanes.values()].at(-1)?.at(-1)?.refuse();
   }
 
@@ -83,7 +87,8 @@ export class FairQueue {
 
   private startNext(): void {
     if (this.running >= this.bounds.concurrency || this.waiting === 0) return;
-    const [groupName, group] = takeTurn(this.groups);
+    const urgent = this.groups.get(URGENT);
+    const [groupName, group] = urgent ? [URGENT, urgent] : takeTurn(this.groups);
     const [laneName, lane] = takeTurn(group.lanes);
     const job = lane[0]!;
     this.remove(groupName, laneName, job);

@@ -7,10 +7,11 @@ import {
   type TenantWrite,
   type WriteResult,
 } from '@keyward/api';
+import type { ChangeTraces, ShardFinder } from './change.traces';
 import { type ClusterClient, type Failure, ClusterError } from './cluster.client';
-import { bulk, type BulkItem, conditionalAction } from './cluster.operations';
+import { bulk, type BulkItem, conditionalAction, numberOf } from './cluster.operations';
 import type { OpenSearchAuditStore } from './opensearch-audit.store';
-import { documentId, type TenantIndex } from './tenant.index';
+import { documentId, type IndexFacts, type TenantIndex } from './tenant.index';
 import { OUTBOX } from './tenant.mapping';
 
 const MAPPING_FAULTS = ['mapper_parsing_exception', 'illegal_argument_exception'];
@@ -59,28 +60,57 @@ function resultOf({ status, error }: BulkItem, write: TenantWrite): WriteResult 
  * ride in the tenant's document, and are copied to the audit index after the write and again before the next
  * one replaces them. A deletion leaves no document, so its event is stored first.
  */
-export class TenantWriter {
+export class OutboxWriter {
   constructor(
     private readonly client: ClusterClient,
     private readonly index: TenantIndex,
     private readonly audit: OpenSearchAuditStore,
+    private readonly traces: ChangeTraces,
   ) {}
 
   async write(writes: TenantWrite[]): Promise<WriteResult[]> {
-    await this.index.requireWritable();
-    const replaced = writes.filter((write) => write.revision !== undefined).map((write) => write.id);
+    const facts = await this.index.requireWritable();
+    const replacing = writes.filter((write) => write.revision !== undefined);
     const deletions = writes.filter((write) => !write.source);
-    await this.audit.save([...(await this.audit.outboxes(replaced)), ...eventsOf(deletions)]);
+    const [shardOf] = await Promise.all([
+      this.traceReplaced(replacing, facts),
+      this.audit
+        .outboxes(replacing.map((write) => write.id))
+        .then((events) => this.audit.save([...events, ...eventsOf(deletions)])),
+    ]);
 
-    const results = await this.send(writes);
+    const items = await this.send(writes);
+    const results = items.map((item, position) => resultOf(item, writes[position]!));
     const landed = writes.filter((write, position) => write.source && results[position] === 'written');
     const notDeleted = writes.filter((write, position) => !write.source && results[position] !== 'written');
+    // Deleting what is gone already takes a number too.
+    const deleted = writes.flatMap(({ id, source }, position) => {
+      const number = items[position]!._seq_no;
+      return source || number === undefined ? [] : [{ tenantId: id, number }];
+    });
     // The change stands even if these fail, and the trail is right without them: see the audit store's list.
-    await Promise.allSettled([this.audit.save(eventsOf(landed)), this.audit.withdraw(eventsOf(notDeleted))]);
+    await Promise.allSettled([
+      this.traces.save(deleted, shardOf, facts),
+      this.audit.save(eventsOf(landed)),
+      this.audit.withdraw(eventsOf(notDeleted)),
+    ]);
     return results;
   }
 
-  private async send(writes: TenantWrite[]): Promise<WriteResult[]> {
+  /** Notes whose the revisions were that are about to vanish. A write does not fail for want of a trace. */
+  private async traceReplaced(writes: TenantWrite[], facts: IndexFacts): Promise<ShardFinder> {
+    const shardOf = await this.traces
+      .shardsOf(
+        writes.map(({ id }) => id),
+        facts,
+      )
+      .catch((): ShardFinder => () => undefined);
+    const traces = writes.map(({ id, revision }) => ({ tenantId: id, number: numberOf(revision!) }));
+    await this.traces.save(traces, shardOf, facts).catch(() => undefined);
+    return shardOf;
+  }
+
+  private async send(writes: TenantWrite[]): Promise<BulkItem[]> {
     const lines = writes.flatMap(({ id, source, revision, events }) =>
       source
         ? [conditionalAction(documentId(id), revision), { ...source, [OUTBOX]: events }]
@@ -90,14 +120,14 @@ export class TenantWriter {
     try {
       items = await bulk(this.client, this.index.writeAlias, lines, true);
     } catch (error) {
-      if (await this.landedAnyway(writes).catch(() => false)) return writes.map(() => 'written');
+      if (await this.landedAnyway(writes).catch(() => false)) return writes.map(() => ({ status: 200 }));
       throw error;
     }
     if (items.some(isAliasShared)) {
       await this.index.claimAlias();
       items = await bulk(this.client, this.index.writeAlias, lines, true);
     }
-    return items.map((item, position) => resultOf(item, writes[position]!));
+    return items;
   }
 
   /** After a lost reply the outbox tells whether the write landed, and so whether its new key may be handed out. */

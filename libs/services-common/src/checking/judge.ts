@@ -1,4 +1,12 @@
-import type { ApiKey, ApiKeyType, KeyRecord, RateLimit, TenantIdentity } from '@keyward/api';
+import {
+  type ApiKey,
+  type ApiKeyType,
+  isLive,
+  type KeyLimit,
+  type KeyRecord,
+  type RateLimit,
+  type TenantIdentity,
+} from '@keyward/api';
 import { type AddressRange, isWithin, parseAddress, parseRanges } from '../access/address';
 import { hasScopes, SCOPE_PATTERN } from '../access/scopes';
 import type { Refusal } from './verdict';
@@ -7,8 +15,8 @@ import type { Refusal } from './verdict';
 export interface KeyState {
   readonly identity: TenantIdentity;
   readonly revoked: boolean;
-  readonly expiresAt: number | undefined;
-  readonly ranges: AddressRange[] | undefined;
+  readonly expirationDate: number | undefined;
+  readonly allowedIPs: AddressRange[] | undefined;
   readonly rateLimit: RateLimit | undefined;
 }
 
@@ -32,25 +40,25 @@ export function keyStateOf(tenantId: string, key: KeyRecord | ApiKey, keyType: A
   return {
     identity: Object.freeze(identity),
     revoked: key.revoked,
-    expiresAt: key.expirationDate?.valueOf(),
-    ranges: key.allowedIPs && parseRanges(key.allowedIPs),
+    expirationDate: key.expirationDate?.valueOf(),
+    allowedIPs: key.allowedIPs && parseRanges(key.allowedIPs),
     rateLimit: key.rateLimit,
-  };
+  } satisfies KeyState & Record<Exclude<KeyLimit, keyof TenantIdentity>, unknown>;
 }
 
-/** Why a proven key may not pass, if it may not. Only its rate is judged elsewhere. */
+/** Why a right key may not pass, if it may not. Only its rate is judged elsewhere. */
 export function judge(
   key: KeyState,
   tenantIsActive: boolean,
   demand: Demand,
   now: number,
 ): Refusal | undefined {
-  if (key.revoked) return refusal('revoked');
-  if (key.expiresAt !== undefined && now >= key.expiresAt) return refusal('expired');
+  if (!isLive(key, now)) return refusal(key.revoked ? 'revoked' : 'expired');
   if (demand.type && demand.type !== key.identity.keyType) return refusal('wrong_type');
   if (!tenantIsActive) return refusal('tenant_inactive');
-  if (key.ranges && demand.address && !isWithin(parseAddress(demand.address()), key.ranges)) {
+  if (key.allowedIPs && demand.address && !isWithin(parseAddress(demand.address()), key.allowedIPs)) {
     return refusal('address_refused');
   }
-  return demand.scopes && !hasScopes(key.identity, demand.scopes) ? refusal('scope_missing') : undefined;
+  const missingScope = demand.scopes?.find((scope) => !hasScopes(key.identity, [scope]));
+  return missingScope === undefined ? undefined : { outcome: 'scope_missing', missingScope };
 }

@@ -1,0 +1,176 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ApiKeyHashService, Clock, KeywardError, Store, storeUnavailable, tailOfKey } from '@keyward/api';
+import { BOUNDS } from '../bounds';
+import { Batcher, chunksOf } from '../concurrency/batcher';
+import { isUnguessable } from '../keys/key-format';
+import { OnceLog } from '../once.log';
+import { type CachedKey, type CachedTenant, holds, keyWith } from './cached-tenant';
+import { type PresentedKey, SlowPath } from './slow.path';
+import { type Period, StoreWatcher } from './store.watcher';
+import { TenantCache } from './tenant.cache';
+
+/** A key to search for, in the terms that the store may see. */
+export interface Wanted {
+  digest: string;
+  /** False for a key that could be guessed: its digest never leaves this process. */
+  isSearchable: boolean;
+  tail: string | undefined;
+}
+
+export interface Found {
+  /** The tenants that hold the key, or have a key that the slow path must compare with it. */
+  tenants: CachedTenant[];
+  /** A shard or a tenant could not be read, so there may be more. */
+  isPartial: boolean;
+  period: Period;
+  /** `changeCount` when the search was sent. */
+  changeCount: number;
+}
+
+const PARTIAL = storeUnavailable('The key was not found, but a part of the store could not be searched.');
+
+/** Finds, in the store, the tenants of a key that the cache does not know. */
+@Injectable()
+export class KeyLookup {
+  private readonly searches = {
+    known: new Batcher<Wanted, Found>(BOUNDS.knownKeys, (batch) => this.search(batch)),
+    unknown: new Batcher<Wanted, Found>(BOUNDS.unknownKeys, (batch) => this.search(batch)),
+    unmasked: new Batcher<Wanted, Found>(BOUNDS.unknownKeys, (batch) => this.search(batch, true)),
+  };
+  /** Rises with each poll that reports a change, which a search under way may have missed. */
+  private changeCount = 0;
+
+  constructor(
+    @Inject(Store) private readonly store: Store,
+    @Inject(Clock) private readonly clock: Clock,
+    @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
+    private readonly watcher: StoreWatcher,
+    private readonly cache: TenantCache,
+    private readonly slowPath: SlowPath,
+    private readonly log: OnceLog,
+  ) {
+    watcher.listen({ changed: (revisions) => void (this.changeCount += Math.sign(revisions.size)) });
+  }
+
+  /** The named tenant, if it holds the key. Only here can a check find a key that was stored with no mask. */
+  async inTenant(presented: PresentedKey, tenantId: string): Promise<CachedTenant | undefined> {
+    const tenant = await this.cache.fetch(tenantId, presented.askedAt, 'unknown');
+    if (!tenant || holds(tenant, presented.digest)) return tenant;
+    return (await this.holdersAmong([tenant], presented, true))[0];
+  }
+
+  /** The tenant that holds the key. A key that several tenants hold belongs to none of them. */
+  async soleHolder(presented: PresentedKey): Promise<CachedTenant | undefined> {
+    const { digest, askedAt } = presented;
+    await this.watcher.requireConfirmed(askedAt);
+    const queue = this.cache.lastHolderOf(digest) ? 'known' : 'unknown';
+    const found = await this.searches[queue].load(digest, wantedOf(presented));
+    const holders = await this.holdersAmong(found.tenants, presented, false);
+    if (holders.length === 0 && found.isPartial) throw PARTIAL;
+    if (holders.length > 1) {
+      const tenantIds = holders.map(({ id }) => id);
+      this.log.warn(
+        `shared ${tenantIds.join()}`,
+        { tenantIds },
+        'Tenants share a key, which is refused unless the caller names one',
+      );
+      return undefined;
+    }
+    if (holders[0]) this.remember(holders[0], digest, found);
+    return holders[0];
+  }
+
+  /** Every tenant that holds the key. To find one with no mask, the key must be compared with all that have none. */
+  async everyHolder(presented: PresentedKey, withUnmasked: boolean): Promise<CachedTenant[]> {
+    await this.watcher.requireConfirmed(presented.askedAt);
+    const found = await this.searches[withUnmasked ? 'unmasked' : 'unknown'].load(
+      presented.digest,
+      wantedOf(presented),
+    );
+    const holders = await this.holdersAmong(found.tenants, presented, withUnmasked);
+    if (holders.length === 0 && found.isPartial) throw PARTIAL;
+    return holders;
+  }
+
+  /** Lets the cache answer for this key from now on, unless the search may have missed a second holder. */
+  remember(holder: CachedTenant, digest: string, { isPartial, changeCount, period }: Found): void {
+    // When a lost shard comes back the period ends, so every key is searched for again.
+    const isWhole = !isPartial || this.watcher.lostShards > 0;
+    if (isWhole && changeCount === this.changeCount) this.cache.noteUnshared(holder, digest, period);
+  }
+
+  /** One search for many keys. Search results can be stale, so a tenant is read unless its cached revision matches. */
+  async search(batch: Wanted[], withUnmasked = false): Promise<Found[]> {
+    const { changeCount, watcher } = this;
+    const { period } = watcher;
+    const result = await this.store.tenants.findHolders({
+      secretId: this.hashes.secretId,
+      digests: batch.filter((wanted) => wanted.isSearchable).map((wanted) => wanted.digest),
+      tails: [...new Set(batch.flatMap((wanted) => wanted.tail ?? []))],
+      withUnmasked,
+    });
+    const tenants: CachedTenant[] = [];
+    const toRead: string[] = [];
+    for (const [id, revision] of result.revisions) {
+      const cached = this.cache.peek(id);
+      if (cached?.period === period && cached.revision === revision) tenants.push(cached);
+      else toRead.push(id);
+    }
+    let { isPartial } = result;
+    for (const ids of chunksOf(toRead, BOUNDS.knownKeys.size)) {
+      for (const loaded of await this.cache.load(ids)) {
+        if (loaded instanceof KeywardError) isPartial = true;
+        else if (loaded) tenants.push(loaded);
+      }
+    }
+    const matching = withUnmasked ? () => tenants : matcherFor(tenants);
+    return batch.map((wanted) => ({ tenants: matching(wanted), isPartial, period, changeCount }));
+  }
+
+  /** Those of the tenants that hold the key, once the slow path has compared it with their keys of unknown digest. */
+  private async holdersAmong(
+    tenants: CachedTenant[],
+    presented: PresentedKey,
+    withUnmasked: boolean,
+  ): Promise<CachedTenant[]> {
+    const { digest } = presented;
+    const holders = tenants.filter((tenant) => holds(tenant, digest));
+    // Keyward generated an issued key at random, so no older key can be the same one.
+    if (holders.some((tenant) => keyWith(tenant, digest)?.fingerprint === 'issued')) return holders;
+    const tail = tailOfKey(presented.key);
+    const fits = (key: CachedKey): boolean =>
+      key.digest === undefined && (key.tail === tail || (withUnmasked && key.tail === undefined));
+    const candidates = tenants.flatMap((tenant) => tenant.keys.filter(fits));
+    if (candidates.length === 0) return holders;
+
+    const matches = await this.slowPath.match(presented, candidates, holders.length > 0);
+    const ids = new Set([...holders.map(({ id }) => id), ...matches.map((key) => key.identity.tenantId)]);
+    // Derivations take long, and a key may have been revoked meanwhile.
+    const now = this.clock.elapsed();
+    await this.watcher.catchUp(now);
+    const current = await Promise.all([...ids].map((id) => this.cache.current(id, now)));
+    for (const key of current.flatMap((tenant) => tenant?.keys ?? [])) {
+      if (matches.some(({ keyHash }) => keyHash === key.keyHash)) key.digest = digest;
+    }
+    return current.filter((tenant): tenant is CachedTenant => holds(tenant, digest));
+  }
+}
+
+function wantedOf({ key, digest }: PresentedKey): Wanted {
+  return { digest, isSearchable: isUnguessable(key), tail: tailOfKey(key) };
+}
+
+/** Sorts a batch's tenants out to its keys: by digest, or by tail where a stored key's digest is not known. */
+function matcherFor(tenants: CachedTenant[]): (wanted: Wanted) => CachedTenant[] {
+  // A digest is longer than a tail, so one map serves for both.
+  const byText = new Map<string, CachedTenant[]>();
+  for (const tenant of tenants) {
+    for (const { digest, tail } of tenant.keys) {
+      const text = digest ?? tail;
+      if (text !== undefined && !byText.get(text)?.push(tenant)) byText.set(text, [tenant]);
+    }
+  }
+  const tenantsWith = (text: string | undefined): CachedTenant[] =>
+    (text === undefined ? undefined : byText.get(text)) ?? [];
+  return ({ digest, tail }) => [...new Set([...tenantsWith(digest), ...tenantsWith(tail)])];
+}

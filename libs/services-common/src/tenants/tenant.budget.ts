@@ -1,0 +1,62 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
+import { Clock, type KeyCaller, KeywardError } from '@keyward/api';
+import { BOUNDS } from '../bounds';
+import { TenantCache } from '../checking/tenant.cache';
+import { Pacer } from '../concurrency/pacer';
+import { Metrics } from '../metrics';
+
+/** In points, of which one is about a millisecond of a core. Every call also pays for the size of its tenant. */
+const COSTS = { list: 1, audit: 10, change: 20, revoke: 20, issue: 70 };
+const DOCUMENT_BYTES_PER_POINT = 8000;
+
+export type ManagementCall = keyof typeof COSTS;
+
+/** Token buckets by name. A bucket that is not kept is full. */
+class Buckets {
+  private readonly fullAt = new LRUCache<string, number>({ max: 50_000 });
+
+  constructor(private readonly bounds: { burst: number; perSecond: number }) {}
+
+  /** Takes the points and gives 0, or takes nothing and gives the seconds until there will be enough. */
+  take(name: string, points: number, now: number): number {
+    const { burst, perSecond } = this.bounds;
+    const fullAt = Math.max(this.fullAt.get(name) ?? now, now) + (Math.min(points, burst) / perSecond) * 1000;
+    const wait = (fullAt - now) / 1000 - burst / perSecond;
+    if (wait > 0) return Math.ceil(wait);
+    this.fullAt.set(name, fullAt);
+    return 0;
+  }
+}
+
+/** Keeps the calls with which a tenant manages its own keys to a share of this process's time. */
+@Injectable()
+export class TenantBudget {
+  private readonly ofTenants = new Buckets(BOUNDS.budget);
+  /** A thief with one of the tenant's keys can spend the budget, and the owner must still be able to revoke that key. */
+  private readonly revocationsOfKeys = new Buckets(BOUNDS.spareRevocations);
+  private readonly refusals = new Pacer(BOUNDS.refusals.overBudget);
+
+  constructor(
+    @Inject(Clock) private readonly clock: Clock,
+    private readonly cache: TenantCache,
+    private readonly metrics: Metrics,
+  ) {}
+
+  /** @throws KeywardError `rate_limited` */
+  async spend({ tenantId, keyId }: KeyCaller, call: ManagementCall): Promise<void> {
+    const now = this.clock.elapsed();
+    const bytes = this.cache.peek(tenantId)?.documentLength ?? 0;
+    const points = COSTS[call] + bytes / DOCUMENT_BYTES_PER_POINT;
+    const retryAfterSeconds = this.ofTenants.take(tenantId, points, now);
+    if (retryAfterSeconds === 0) return;
+    if (call === 'revoke' && this.revocationsOfKeys.take(`${tenantId} ${keyId}`, 1, now) === 0) return;
+    this.metrics.budgetRefusals++;
+    await this.refusals.wait(tenantId);
+    throw new KeywardError(
+      'rate_limited',
+      'This tenant has made too many calls to manage its keys. Wait, and try again. Its keys go on working.',
+      { retryAfterSeconds },
+    );
+  }
+}

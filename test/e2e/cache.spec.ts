@@ -1,0 +1,269 @@
+import { maskOf, storeUnavailable } from '@keyward/api';
+import { ApiKeyAuthenticator, BOUNDS, UsageRecorder } from '@keyward/services-common';
+import { defer } from '../support/cleanup';
+import { basic, bearer, tally, times } from '../support/client';
+import { hexKey, legacyTenant, wrongKey } from '../support/fixtures';
+import { issuedKey, largeTenant } from '../support/large-tenant';
+import { Indices } from '../support/opensearch';
+import { describeWith } from '../support/parts';
+import { eventually, sleep } from '../support/processes';
+import { startRelay } from '../support/relay';
+import { seed, stall, startServer, type TestServer } from '../support/server';
+import { describeOnEachStore } from '../support/stores';
+
+const reads = (server: TestServer) => server.metric('keyward_tenant_reads_total');
+
+/** Stores tenants that have one issued key each, and gives the keys. */
+async function seedTenants(server: TestServer, amount: number) {
+  const keys = await times(amount, () => issuedKey(server.hashes));
+  await seed(server.store, ...keys.map(({ stored }, n) => legacyTenant(`t${n}`, stored)));
+  return keys.map(({ key }) => key);
+}
+
+/** Uses the keys until all are answered from memory. */
+function warmUp(server: TestServer, keys: string[]) {
+  return eventually(async () => {
+    const misses = await server.metric('keyward_cache_misses_total');
+    await sleep(2 * BOUNDS.pollMs);
+    expect(tally(await server.checkAll(keys))).toEqual({ 200: keys.length });
+    expect(await server.metric('keyward_cache_misses_total')).toBe(misses);
+  });
+}
+
+describeOnEachStore('the cache', (newStore) => {
+  let options: object;
+  let server: TestServer;
+
+  beforeEach(async () => {
+    options = { ...newStore(), hashIterations: 1 };
+    server = await startServer(options);
+  });
+
+  it('reads only the tenants that another node changes, makes or deletes', async () => {
+    const other = await startServer(options);
+    const keys = await seedTenants(other, 40);
+    await warmUp(server, keys);
+    const before = await reads(server);
+    for (const name of ['a', 'b']) await other.ok('PUT /cxs/tenants/t0', { name });
+    await other.ok('DELETE /cxs/tenants/t1');
+    await other.createTenant('new');
+    server.clock.advance(1);
+    expect(tally(await server.checkAll(keys))).toEqual({ 200: 39, 401: 1 });
+    expect((await reads(server)) - before).toBeLessThanOrEqual(8);
+  });
+
+  it('recovers from a gap in the feed in bulk, and reads only what changed', async () => {
+    const other = await startServer(options);
+    const keys = await seedTenants(other, 40);
+    await warmUp(server, keys);
+    const before = await reads(server);
+    const { tenants } = server.store;
+    const { changesSince } = tenants;
+    const poll = stall(tenants, 'changesSince', 'before');
+    await poll.reached;
+    await other.ok('DELETE /cxs/tenants/t0/apikeys/t0-0');
+    let hidden = 0;
+    tenants.changesSince = async (cursor) => ({
+      ...(await changesSince(cursor)),
+      ...(hidden++ === 0 && { revisions: undefined }),
+    });
+    const searches = jest.spyOn(tenants, 'findHolders');
+    poll.release();
+    await eventually(async () => expect(await searches.mock.results[0].value).toBeDefined());
+    await sleep(2 * BOUNDS.pollMs);
+    server.clock.advance(10);
+    const misses = await server.metric('keyward_cache_misses_total');
+    expect(tally(await server.checkAll(keys))).toEqual({ 200: 39, 401: 1 });
+    expect(await server.metric('keyward_cache_misses_total')).toBe(misses);
+    expect((await reads(server)) - before).toBe(1);
+  });
+
+  it('takes no odd tenant id, and no failed read, for an outage', async () => {
+    const other = await startServer(options);
+    const { privateKey } = await other.createTenant();
+    expect(await server.check(privateKey)).toBe(200);
+    await other.ok(`DELETE /cxs/tenants/acme/apikeys/${privateKey.id}`);
+    server.clock.advance(20);
+    const odd = ['/', '//', '/system_acme', '_all', '*', '..', ' ', '%', '🔑'.repeat(63)];
+    expect(tally(await server.checkAll([...odd.map((id) => basic(id, privateKey.key)), privateKey]))).toEqual(
+      { 401: 10 },
+    );
+    expect((await server.admin('GET /cxs/tenants/%2F/audit')).status).toBe(404);
+
+    const second = await other.addKey('acme');
+    expect(await server.check(second)).toBe(200);
+    server.store.tenants.read = server.store.tenants.revisions = () =>
+      Promise.reject(storeUnavailable('It failed.'));
+    await other.ok(`DELETE /cxs/tenants/acme/apikeys/${second.id}`);
+    server.clock.advance(1);
+    expect([await server.check(basic('nobody', wrongKey())), await server.check(second)]).toEqual([503, 503]);
+    expect(await server.metric('keyward_store_down')).toBe(0);
+  });
+
+  it('reads a large tenant once, however many wrong keys name it', async () => {
+    const { source, key } = await largeTenant(server.hashes);
+    await seed(server.store, source);
+    await warmUp(server, [key]);
+    const before = await reads(server);
+    for (let round = 0; round < 20; round++) expect(await server.check(basic('large', wrongKey()))).toBe(401);
+    expect(await reads(server)).toBe(before);
+  });
+
+  it('keeps within its bytes, and lets in the keys that it has had to drop', async () => {
+    const small = await startServer({ ...options, cacheMb: 8 });
+    const tenants = await times(7, (n) => largeTenant(server.hashes, `large${n}`));
+    for (const { source } of tenants) await seed(server.store, source);
+    for (const { key } of [...tenants, ...tenants]) expect(await small.check(key)).toBe(200);
+    const bytes = await small.metric('keyward_cache_bytes');
+    expect([bytes > 4e6, bytes <= 8e6]).toEqual([true, true]);
+    expect(await small.metric('keyward_cache_hits_total')).toBe(0);
+  });
+
+  it('forgets the last use of a key whose tenant was deleted before that was written', async () => {
+    const other = await startServer(options);
+    const tenants = [
+      await server.createTenant('here'),
+      await server.createTenant('there'),
+      await server.createTenant('remade'),
+      await server.createTenant('kept'),
+    ];
+    const flush = stall(server.store.usage, 'record', 'before');
+    await server.checkAll(tenants.map((one) => one.privateKey));
+    await server.ok('DELETE /cxs/tenants/here');
+    for (const id of ['there', 'remade']) await other.ok(`DELETE /cxs/tenants/${id}`);
+    await other.createTenant('remade');
+    flush.release();
+    await server.app.get(UsageRecorder).flush();
+    await server.stop();
+    const times = await other.store.usage.read(
+      tenants.map(({ id, privateKey }) => ({ tenantId: id, keyId: privateKey.id })),
+    );
+    expect(times).toEqual([undefined, undefined, undefined, expect.any(Number)]);
+  });
+
+  it('lets a migrated key in while a flood of wrong keys ends like it and like a key with no fingerprint', async () => {
+    const { hashes } = server;
+    const [migrated, unmigrated] = [hexKey().slice(4) + 'ABCD', hexKey().slice(4) + 'ABCD'];
+    const stored = async (key: string) => ({ keyHash: await hashes.hash(key), maskedKey: maskOf(key) });
+    const known = await stored(migrated);
+    const withFingerprint = { ...known, fingerprint: hashes.fingerprint(migrated, known.keyHash) };
+    await seed(
+      server.store,
+      legacyTenant('migrated', withFingerprint),
+      legacyTenant('old', await stored(unmigrated)),
+    );
+    const authenticator = server.app.get(ApiKeyAuthenticator);
+    const flood = (amount: number) =>
+      times(amount, () =>
+        authenticator.check(wrongKey().slice(0, -4) + 'ABCD', undefined, { address: () => '127.0.0.1' }),
+      );
+
+    // At its first use it goes ahead of a full queue.
+    const derivation = stall(hashes, 'verify', 'before');
+    const waiting = flood(50);
+    await derivation.reached;
+    const first = server.check(migrated);
+    await eventually(async () => expect(await server.metric('keyward_slow_queue_length')).toBe(5));
+    derivation.release();
+    expect([await first, (await waiting).some(({ outcome }) => outcome === 'busy')]).toEqual([200, true]);
+
+    stall(hashes, 'verify', 'before');
+    void flood(10);
+    for (let round = 0; round < 3; round++) await flood(3500);
+    // A change to the tenant with no fingerprint has the known key searched for again.
+    await server.ok('PUT /cxs/tenants/old', { name: 'changed' });
+    await sleep(3 * BOUNDS.pollMs);
+    server.clock.advance(10);
+    expect(await server.check(migrated)).toBe(200);
+  });
+
+  it('has one deadline for all the stored keys that fit a mask', async () => {
+    const patience = jest.replaceProperty(BOUNDS.slowPath as any, 'patienceMs', 500);
+    defer(() => patience.restore());
+    const lookalike = () => hexKey().slice(4) + 'ABCD';
+    const stored = await times(2, async () => ({
+      keyHash: await server.hashes.hash(lookalike()),
+      maskedKey: '****ABCD',
+    }));
+    await seed(server.store, legacyTenant('old', ...stored));
+    // The first comparison ends in time, and the second never does.
+    jest
+      .spyOn(server.hashes, 'verify')
+      .mockResolvedValueOnce(false)
+      .mockReturnValue(new Promise(() => undefined));
+    expect((await server.call('GET /cxs/tenant', bearer(lookalike()))).body.code).toBe('server_busy');
+  });
+});
+
+describeWith(['opensearch'], 'the cache, on OpenSearch alone', () => {
+  it('lets known keys in without waiting for any read when both of two URLs freeze', async () => {
+    const { options } = new Indices();
+    const relays = [await startRelay(options.opensearchUrl), await startRelay(options.opensearchUrl)];
+    const server = await startServer({
+      ...options,
+      opensearchUrl: relays.map((relay) => relay.url),
+      hashIterations: 1,
+    });
+    const keys = await seedTenants(server, 20);
+    await warmUp(server, keys);
+    const misses = await server.metric('keyward_cache_misses_total');
+    for (const relay of relays) relay.intercept = () => true;
+    const statuses = [];
+    for (let round = 0; round < 20; round++, await sleep(150))
+      statuses.push(...(await server.checkAll(keys)));
+    expect(tally(statuses)).toEqual({ 200: 400 });
+    expect([
+      await server.metric('keyward_cache_misses_total'),
+      await server.metric('keyward_store_down'),
+    ]).toEqual([misses, 1]);
+    server.clock.advance(30);
+    expect(await server.check(keys[0])).toBe(503);
+    for (const relay of relays) relay.intercept = undefined;
+  });
+
+  it("notices a key's second holder on Unomi's index, though it was searched for before a refresh", async () => {
+    const key = hexKey();
+    const indices = await new Indices().makeUnomiIndex([legacyTenant('first', key)], {
+      refresh_interval: -1,
+    });
+    const server = await startServer(indices.options);
+    expect(await server.check(key)).toBe(200);
+    await indices.call('PUT', `/${indices.tenants}/_doc/system_second`, legacyTenant('second', key));
+    await eventually(async () => expect(await server.metric('keyward_feed_gaps_total')).toBe(1));
+    server.clock.advance(10);
+    await warmUp(server, [key]);
+    await indices.call('POST', `/${indices.tenants}/_refresh`);
+    await eventually(async () => expect(await server.check(key)).toBe(401));
+  });
+
+  it('follows overwritten writes and deletions on five shards with no gap', async () => {
+    const indices = await new Indices().makeUnomiIndex([]);
+    const server = await startServer({ ...indices.options, hashIterations: 1 });
+    await server.store.maintenance.adopt();
+    await seedTenants(server, 6);
+    const { cursor } = await server.store.tenants.changesSince(undefined);
+    for (const id of ['t0', 't1', 't2', 't3']) {
+      await server.ok(`PUT /cxs/tenants/${id}`, { name: 'changed' });
+      await server.ok(`DELETE /cxs/tenants/${id}`);
+    }
+    expect([...(await server.store.tenants.changesSince(cursor)).revisions!.keys()].sort()).toEqual([
+      't0',
+      't1',
+      't2',
+      't3',
+    ]);
+  });
+
+  it('drops all that it holds when the index is made anew with the same revisions', async () => {
+    const [old, replacement] = [hexKey(), hexKey()];
+    const indices = await new Indices().makeUnomiIndex([legacyTenant('acme', old)]);
+    const server = await startServer(indices.options);
+    expect(await server.check(old)).toBe(200);
+    const poll = stall(server.store.tenants, 'changesSince', 'before');
+    await poll.reached;
+    await indices.call('DELETE', `/${indices.tenants}`);
+    await indices.makeUnomiIndex([legacyTenant('acme', replacement)]);
+    poll.release();
+    await eventually(async () => expect(await server.checkAll([old, replacement])).toEqual([401, 200]));
+  });
+});
