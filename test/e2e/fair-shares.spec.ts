@@ -1,6 +1,7 @@
 import { ApiKeyService } from '@keyward/services';
 import { bearer, brief, tally, times } from '../support/client';
-import { largeTenant } from '../support/large-tenant';
+import { legacyTenant } from '../support/fixtures';
+import { issuedKey } from '../support/large-tenant';
 import { seed, stall, startServer, type TestServer } from '../support/server';
 import { describeOnEachStore } from '../support/stores';
 
@@ -19,8 +20,12 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
   });
 
   it("get 429 past a budget that counts the tenant's size, and nobody else does", async () => {
-    const { source, key } = await largeTenant(server.hashes);
-    await seed(server.store, source);
+    const keys = await times(10, () => issuedKey(server.hashes));
+    const { key } = keys[0];
+    await seed(server.store, {
+      ...legacyTenant('large', ...keys.map((one) => one.stored)),
+      notes: 'x'.repeat(1_300_000),
+    });
     const other = await server.createTenant('other');
     expect(await server.check(key)).toBe(200);
     // A call that finds no such key costs as much, and is quick.

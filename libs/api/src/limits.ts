@@ -16,6 +16,8 @@ export const LIMITS = {
   rateWindowSeconds: 86_400,
   graphqlDepth: 10,
   graphqlRootFields: 20,
+  graphqlFieldValues: 120_000,
+  graphqlReplyValues: 500_000,
 } as const;
 
 export const DEFAULT_PAGE_ROWS = 100;

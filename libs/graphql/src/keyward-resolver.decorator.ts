@@ -1,10 +1,16 @@
-import { applyDecorators, UseFilters, UseGuards } from '@nestjs/common';
+import { applyDecorators, UseFilters, UseGuards, UseInterceptors } from '@nestjs/common';
 import { Resolver } from '@nestjs/graphql';
 import { ApiKeyGuard, ErrorFilter } from '@keyward/http';
+import { ReplySizeInterceptor } from './reply-size.interceptor';
 
 /** A resolver behind the same guard and error codes as the controllers. */
 export function KeywardResolver(): ClassDecorator {
-  return applyDecorators(Resolver(), UseGuards(ApiKeyGuard), UseFilters(ErrorFilter));
+  return applyDecorators(
+    Resolver(),
+    UseGuards(ApiKeyGuard),
+    UseFilters(ErrorFilter),
+    UseInterceptors(ReplySizeInterceptor),
+  );
 }
 
 /** Every root field may be null, so that one that fails does not erase the new key in another's result. */

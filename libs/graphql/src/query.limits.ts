@@ -1,5 +1,6 @@
 import { type DocumentNode, Kind, type OperationDefinitionNode, type SelectionSetNode } from 'graphql';
 import { KeywardError, LIMITS } from '@keyward/api';
+import { fieldsOf, type Fragments, largestCost } from './query.cost';
 
 /** Bounds what aliases and fragments can multiply to. The standard introspection query has about 230. */
 const MOST_FIELDS = 500;
@@ -22,11 +23,8 @@ function depthLimitOf({ name, selectionSet }: OperationDefinitionNode): number {
  * even a cycle of fragments ends at once.
  */
 export function enforceLimits({ definitions }: DocumentNode): void {
-  const fragments = new Map(
-    definitions.flatMap((one) =>
-      one.kind === Kind.FRAGMENT_DEFINITION ? [[one.name.value, one.selectionSet] as const] : [],
-    ),
-  );
+  const fragments = Object.create(null) as Fragments;
+  for (const one of definitions) if (one.kind === Kind.FRAGMENT_DEFINITION) fragments[one.name.value] = one;
   let steps = 0;
   const measure = (set: SelectionSetNode | undefined, depth: number, mostDepth: number): number => {
     let fields = 0;
@@ -39,7 +37,7 @@ export function enforceLimits({ definitions }: DocumentNode): void {
       } else {
         const inner =
           selection.kind === Kind.FRAGMENT_SPREAD
-            ? fragments.get(selection.name.value)
+            ? fragments[selection.name.value]?.selectionSet
             : selection.selectionSet;
         fields += measure(inner, depth, mostDepth);
       }
@@ -50,5 +48,12 @@ export function enforceLimits({ definitions }: DocumentNode): void {
     if (definition.kind !== Kind.OPERATION_DEFINITION) continue;
     const rootFields = measure(definition.selectionSet, 1, depthLimitOf(definition));
     if (rootFields > LIMITS.graphqlRootFields) throw tooComplex(`${LIMITS.graphqlRootFields} root fields`);
+    for (const field of fieldsOf(definition.selectionSet, fragments)) {
+      if (largestCost(field, fragments) <= LIMITS.graphqlFieldValues) continue;
+      const most = LIMITS.graphqlFieldValues.toLocaleString('en');
+      throw tooComplex(
+        `${most} values in each root field, with every list counted as full. Ask for each field once`,
+      );
+    }
   }
 }

@@ -30,7 +30,8 @@ export const BOUNDS = {
   spareRevocations: { burst: 3, perSecond: 1 / 60 },
   refusals: {
     overBudget: { spacingMs: 10, mostMs: 5000 },
-    costlyQuery: { spacingMs: 50, mostMs: 5000 },
+    /** For each millisecond that it took to parse and validate. */
+    costlyQuery: { spacingMs: 30, mostMs: 5000 },
   },
   adminBrake: { attempts: 10, windowMs: 60_000, addresses: 50_000 },
   writePatienceMs: 20_000,

@@ -1,0 +1,75 @@
+import { getIntrospectionQuery } from 'graphql';
+import { bearer, brief } from '../support/client';
+import { legacyTenant } from '../support/fixtures';
+import { largeTenant, MANY_SCOPES } from '../support/large-tenant';
+import { seed, startServer, type TestServer } from '../support/server';
+
+const aliases = (amount: number, field: string) =>
+  Array.from({ length: amount }, (_, n) => `a${n}: ${field}`).join(' ');
+const EVERY_KEY_FIELD =
+  'itemId itemType name description creationDate lastModificationDate createdBy keyType maskedKey expirationDate revoked scopes allowedIPs rateLimit { limit windowSeconds } successorId lastUsedDate';
+
+describe("a GraphQL request's cost", () => {
+  let server: TestServer;
+  let owner: Record<string, string>;
+
+  beforeAll(async () => {
+    server = await startServer();
+    const { source, key } = await largeTenant(server.hashes);
+    await seed(server.store, source);
+    owner = bearer(key);
+  });
+
+  it.each([
+    ['aliases of a list in a list', `{ apiKeys { ${aliases(480, 'scopes')} } }`],
+    ['aliases of a long text', `{ apiKeys { ${aliases(100, 'description')} } }`],
+    [
+      'aliases in a fragment',
+      `{ apiKeys { ... on ApiKey { ...F } } } fragment F on ApiKey { ${aliases(50, 'allowedIPs')} }`,
+    ],
+    ['one very long alias', `{ apiKeys { ${'a'.repeat(200_000)}: revoked } }`],
+    ['aliases in the audit trail', `{ auditEvents { ${aliases(400, 'id')} } }`],
+    [
+      'aliases in a mutation',
+      `mutation { updateTenant(id: "large", input: {}) { apiKeys { ${aliases(50, 'scopes')} } } }`,
+    ],
+    ['aliases in introspection', `{ __schema { types { fields { ${aliases(480, 'name')} } } } }`],
+  ])('is refused for %s, before anything is read', async (_name, query) => {
+    const read = jest.spyOn(server.store.tenants, 'read');
+    const reply = await server.graphql(query, owner);
+    expect([brief(reply), reply.body.message]).toEqual([
+      '400 query_too_complex',
+      expect.stringContaining('values'),
+    ]);
+    expect(read).not.toHaveBeenCalled();
+    read.mockRestore();
+  });
+
+  it('allows every field of a full tenant, a full page, and introspection', async () => {
+    const own = await server.graphql(`{ apiKeys { ${EVERY_KEY_FIELD} } }`, owner);
+    expect(own.body.data.apiKeys[189].scopes).toEqual(MANY_SCOPES);
+    const page = `{ tenants(limit: 1000) { properties authorizedIPs restrictedEventTypes apiKeys { ${EVERY_KEY_FIELD} } } }`;
+    const introspection = getIntrospectionQuery({
+      specifiedByUrl: true,
+      directiveIsRepeatable: true,
+      inputValueDeprecation: true,
+    });
+    for (const query of [page, introspection])
+      expect((await server.graphql(query)).body).toEqual({ data: expect.anything() });
+  });
+
+  it('bounds the reply where the data, and not the request, makes it large', async () => {
+    const properties = { text: 'x'.repeat(60_000) };
+    await seed(
+      server.store,
+      ...Array.from({ length: 30 }, (_, n) => ({ ...legacyTenant(`t${n}`), properties })),
+    );
+    const query = (limit: number) =>
+      server.graphql(`{ tenants(prefix: "t", limit: ${limit}) { ${aliases(20, 'properties')} } }`);
+    expect((await query(2)).body.data.tenants).toHaveLength(2);
+    expect((await query(30)).body).toMatchObject({
+      data: { tenants: null },
+      errors: [{ extensions: { code: 'query_too_complex' } }],
+    });
+  });
+});
