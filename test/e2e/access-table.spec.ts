@@ -48,6 +48,7 @@ const ROUTES = `
   GET    /openapi.json                                   open           200 200 200 200 200 200
   GET    /docs                                           open           200 200 200 200 200 200
   GET    /docs/{file}                                    open           200 200 200 200 200 200
+  GET    /                                               open           302 302 302 302 302 302
   GET    /console                                        open           200 200 200 200 200 200
   GET    /console/{file}                                 open           200 200 200 200 200 200
   DELETE /cxs/tenants/{tenantId}                         administrator  401 401 401 401 401 204
@@ -186,7 +187,7 @@ describeOnEachStore('access', (newStore) => {
           body,
         );
         statuses.push(String(reply.status));
-        if (!/^\/(docs|console|openapi)/.test(template)) conforms(method, template, reply);
+        if (!/^\/(docs|console|openapi|$)/.test(template)) conforms(method, template, reply);
         // The one reply that holds a new key is the only place where it may ever be.
         issued.push(
           ...[reply.body, ...(reply.body.createdKeys ?? [])].flatMap((created) => created.key ?? []),

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { GraphQLSchemaHost } from '@nestjs/graphql';
 import { getIntrospectionQuery, printSchema } from 'graphql';
+import { auditServer } from 'graphql-http';
 import { ADMIN, basic, bearer, brief } from '../support/client';
 import { ROOT } from '../support/fixtures';
 import { startServer, type TestServer } from '../support/server';
@@ -159,6 +160,13 @@ describe('GraphQL', () => {
     });
   });
 
+  it("meets every MUST of graphql-http's audit", async () => {
+    const results = await auditServer({ url: `${server.url}/graphql` });
+    const musts = results.filter(({ name }) => name.startsWith('MUST'));
+    expect(musts.length).toBeGreaterThan(10);
+    expect(musts.filter(({ status }) => status !== 'ok').map(({ name }) => name)).toEqual([]);
+  });
+
   it('takes neither GET, nor a form, nor a batch', async () => {
     const replies = [
       await server.admin('GET /graphql?query={__typename}'),
@@ -167,6 +175,6 @@ describe('GraphQL', () => {
       }),
       await server.admin('POST /graphql', [{ query: '{__typename}' }]),
     ];
-    expect(replies.map(brief)).toEqual(['404 route_not_found', '400 body_invalid', '400 input_invalid']);
+    expect(replies.map(brief)).toEqual(['405 method_not_allowed', '400 body_invalid', '400 input_invalid']);
   });
 });

@@ -4,7 +4,6 @@ import {
   Body,
   Controller,
   Get,
-  Injectable,
   type MiddlewareConsumer,
   Module,
   NotFoundException,
@@ -12,7 +11,7 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { AbstractGraphQLDriver, GraphQLModule, GraphQLSchemaHost, Query, Resolver } from '@nestjs/graphql';
+import { GraphQLModule, GraphQLSchemaHost, Query, Resolver } from '@nestjs/graphql';
 import { graphql } from 'graphql';
 import * as keyward from '@keyward/nest';
 import {
@@ -26,6 +25,7 @@ import {
 import { defer, tempDir } from '../support/cleanup';
 import { ADMIN, bearer, brief, Client, PASSWORD } from '../support/client';
 import { ROOT, wrongKey } from '../support/fixtures';
+import { SchemaDriver } from '../support/host';
 import { pipelined } from '../support/pipelining';
 
 const requestUrl = new AsyncLocalStorage<string>();
@@ -113,7 +113,7 @@ const options = () => ({ dataDir: tempDir(), hashIterations: 1000, adminPassword
 describe('the module, in another app', () => {
   it('exports these names, which are promised for good', () => {
     expect(Object.keys(keyward).sort().join(' ')).toBe(
-      'ApiKey ApiKeyCreationResult ApiKeyGuard ApiKeyService AuditService CurrentTenant KeywardError KeywardModule RequireApiKey Tenant TenantService',
+      'ApiKey ApiKeyCreationResult ApiKeyGuard ApiKeyService AuditService CurrentTenant KeywardError KeywardModule RequireApiKey SkipApiKey Tenant TenantService',
     );
   });
 
@@ -217,13 +217,11 @@ describe('the module, in another app', () => {
         return tenantId;
       }
     }
-    @Injectable()
-    class Driver extends AbstractGraphQLDriver {
-      async start() {}
-      async stop() {}
-    }
     const host = await startHost(
-      [KeywardModule.forRoot(options()), GraphQLModule.forRoot({ driver: Driver, autoSchemaFile: true })],
+      [
+        KeywardModule.forRoot(options()),
+        GraphQLModule.forRoot({ driver: SchemaDriver, autoSchemaFile: true }),
+      ],
       [Mine],
     );
     const ask = (key: string) =>

@@ -30,7 +30,7 @@ describe('the proxy endpoint', () => {
     },
   );
 
-  it.each(['', 'ANY', 'public', 'any,', 'any,,a', 'any%2Ca', 'any,1a', 'any,*', '/any'])(
+  it.each(['', 'ANY', 'public', 'any,', 'any,,a', 'any%2C', 'any,1a', 'any,*', '/any'])(
     'refuses the policy %j',
     async (policy) => {
       expect(brief(await server.call(`GET /cxs/auth/verify/${policy}`, bearer(acme.privateKey.key)))).toBe(
@@ -46,7 +46,7 @@ describe('the proxy endpoint', () => {
     expect([early.status, early.body, early.headers['www-authenticate']]).toEqual([
       401,
       guarded.body,
-      'Basic realm="cxs"',
+      'Basic realm="cxs", Bearer realm="cxs", error="invalid_token"',
     ]);
   });
 

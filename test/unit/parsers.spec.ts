@@ -29,7 +29,8 @@ const mutationsOf = (valid: string) =>
     .filter((text) => text !== valid);
 
 describe('the header parser', () => {
-  const encode = (text: string) => Buffer.from(text).toString('base64');
+  const encode = (text: string, charset: BufferEncoding = 'utf8') =>
+    Buffer.from(text, charset).toString('base64');
 
   it('reads any Basic login back, split at the first colon', () => {
     fc.assert(
@@ -44,7 +45,7 @@ describe('the header parser', () => {
     );
   });
 
-  it('takes nothing for a Basic login but its own encoding', () => {
+  it('takes nothing for a Basic login but its own encoding, from UTF-8 or Latin-1', () => {
     const headers = fc.oneof(
       mutationsOf(`Basic ${encode('acme:sécret')}`),
       pieces('Basic', ' ', 'YTpi', '=', 'Og'),
@@ -55,7 +56,11 @@ describe('the header parser', () => {
         const unpadded = (text: string) => text.replace(/=+$/, '');
         return (
           login?.user === undefined ||
-          unpadded(header.replace(/^basic +/i, '')) === unpadded(encode(`${login.user}:${login.secret}`))
+          (['utf8', 'latin1'] as const).some(
+            (charset) =>
+              unpadded(header.replace(/^basic +/i, '')) ===
+              unpadded(encode(`${login.user}:${login.secret}`, charset)),
+          )
         );
       }),
     );
@@ -106,7 +111,7 @@ describe('the policy parser', () => {
         (text) => {
           const policy = parsePolicy(VERIFY_PATH + text);
           if (!policy) return;
-          expect(text.split(/[/?]/)[0]).toBe(
+          expect(text.split(/[/?]/)[0].replace(/%2c/gi, ',').replace(/%3a/gi, ':')).toBe(
             [policy.privateOnly ? 'private' : 'any', ...policy.scopes].join(),
           );
           for (const scope of policy.scopes) expect(scope).toMatch(/^[A-Za-z][\w:.-]*$/);

@@ -23,7 +23,7 @@ const PAGE = `<!doctype html>
 
 // With credentials omitted, a 401 does not raise the browser's own login box.
 const START = `SwaggerUIBundle({
-  url: 'openapi.json',
+  url: new URL('openapi.json', location.href).href,
   dom_id: '#api',
   validatorUrl: null,
   requestInterceptor: (request) => Object.assign(request, { credentials: 'omit' }),

@@ -2,22 +2,33 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD } from '@nestjs/core';
 import { TerminusModule } from '@nestjs/terminus';
 import { CoreModule, type CoreOptions } from '@keyward/core';
-import { KeywardGraphQlModule } from '@keyward/graphql';
-import { ApiKeyGuard, ErrorFilter, GuardModule } from '@keyward/http';
+import { ApiKeyGuard, GuardModule, missingGraphQl } from '@keyward/http';
 import { ConsoleController, MetricsController, RestModule } from '@keyward/rest';
 import { DocsController } from './docs.controller';
 import { HealthController } from './health.controller';
+import { HomeController } from './home.controller';
+import { RouteFilter } from './route.filter';
+
+async function graphQlModule(): Promise<DynamicModule> {
+  return { module: (await import('../../../libs/graphql/src')).KeywardGraphQlModule };
+}
 
 @Module({
-  imports: [GuardModule, RestModule, KeywardGraphQlModule, TerminusModule.forRoot({ logger: false })],
-  controllers: [HealthController, MetricsController, DocsController, ConsoleController],
+  imports: [GuardModule, RestModule, TerminusModule.forRoot({ logger: false })],
+  controllers: [HealthController, MetricsController, DocsController, ConsoleController, HomeController],
   providers: [
     { provide: APP_GUARD, useClass: ApiKeyGuard },
-    { provide: APP_FILTER, useClass: ErrorFilter },
+    { provide: APP_FILTER, useClass: RouteFilter },
   ],
 })
 export class ServerModule {
   static register(options: CoreOptions): DynamicModule {
-    return { module: ServerModule, imports: [CoreModule.register(options)] };
+    // GraphQL's packages are optional where Keyward is installed in another app.
+    const remedy = missingGraphQl();
+    if (remedy) options.log.warn({}, `/graphql is off, because its packages are not installed. ${remedy}`);
+    return {
+      module: ServerModule,
+      imports: [CoreModule.register(options), ...(remedy ? [] : [graphQlModule()])],
+    };
   }
 }

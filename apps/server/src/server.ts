@@ -1,4 +1,4 @@
-import type { RequestListener, Server } from 'node:http';
+import { maxHeaderSize, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -8,10 +8,12 @@ import { SettingsError } from '@keyward/core';
 import { RequestAuthenticator } from '@keyward/http';
 import { ProxyEndpoint, VERIFY_PATH } from '@keyward/rest';
 import { logRequests } from './logging';
-import { jsonBodies, securityHeaders } from './middleware';
+import { bodies, securityHeaders } from './middleware';
 import { ServerModule } from './server.module';
 
 const DRAIN_MS = 8000;
+/** Proxies pass on a visitor's cookies, and allow more of them than Node's 16 KB: Envoy allows 60 KB. */
+const HEADER_BYTES = 64 * 1024;
 
 /** Keyward's own HTTP server. */
 export class KeywardServer {
@@ -37,7 +39,7 @@ export class KeywardServer {
     app.use(
       securityHeaders,
       logRequests(log, (request) => requests.addressOf(request)),
-      jsonBodies,
+      bodies,
     );
     await app.init();
     tune(app.getHttpServer());
@@ -77,7 +79,8 @@ export class KeywardServer {
   }
 }
 
-function tune(server: Server): void {
+function tune(server: Server & { maxHeaderSize?: number }): void {
+  server.maxHeaderSize = Math.max(HEADER_BYTES, maxHeaderSize);
   // Past its default count Node drops headers silently, which could hide a repeated credential. Size still bounds them.
   server.maxHeadersCount = 0;
   // Longer than proxies keep an idle connection, so that they never reuse one that is closing.

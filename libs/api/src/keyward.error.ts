@@ -6,6 +6,7 @@ export type ErrorKind =
   | 'unauthenticated'
   | 'forbidden'
   | 'notFound'
+  | 'wrongMethod'
   | 'conflict'
   | 'stale'
   | 'tooLarge'
@@ -36,6 +37,7 @@ export const ERROR_KINDS = {
   tenant_not_found: 'notFound',
   key_not_found: 'notFound',
   route_not_found: 'notFound',
+  method_not_allowed: 'wrongMethod',
   key_ended: 'conflict',
   key_has_successor: 'conflict',
   key_has_no_type: 'conflict',

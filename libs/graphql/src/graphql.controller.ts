@@ -1,6 +1,5 @@
 import { Inject, Post, Res } from '@nestjs/common';
 import { GraphQLSchemaHost } from '@nestjs/graphql';
-import type { Response } from 'express';
 import {
   type DocumentNode,
   execute,
@@ -12,7 +11,14 @@ import {
 } from 'graphql';
 import { z } from 'zod';
 import { isJsonObject, type JsonObject, KeywardError, Log } from '@keyward/api';
-import { JsonBody, KeywardController, OpenAccess, Operation } from '@keyward/http';
+import {
+  JsonBody,
+  KeywardController,
+  OpenAccess,
+  Operation,
+  type PlatformReply,
+  requestBehind,
+} from '@keyward/http';
 import { AN_OBJECT, parseInput, text } from '@keyward/services';
 import { formatError, formatted } from './graphql.errors';
 import { enforceLimits } from './query.limits';
@@ -55,23 +61,23 @@ export class GraphQlController {
     returns: 'GraphQlResult',
     errors: ['query_invalid', 'query_too_complex'],
   })
-  async run(@JsonBody() body: unknown, @Res() response: Response): Promise<void> {
-    const reply = await this.answer(parseInput(graphQlInput, body), response);
+  async run(@JsonBody() body: unknown, @Res() response: PlatformReply): Promise<void> {
+    const reply = await this.answer(parseInput(graphQlInput, body), requestBehind(response));
     const waits =
       reply.errors?.flatMap((error) => (error.extensions?.retryAfterSeconds as number | undefined) ?? []) ??
       [];
-    if (waits.length > 0) response.setHeader('Retry-After', Math.max(...waits));
-    if ('data' in reply) return void response.json(reply);
+    if (waits.length > 0) response.header('Retry-After', String(Math.max(...waits)));
+    if ('data' in reply) return void response.send(reply);
     // Nothing ran. The reply fits both GraphQL's shape and that of Keyward's other errors.
     const [{ message, extensions }] = reply.errors as [GraphQLFormattedError];
     response
       .status(400)
-      .json({ errorMessage: extensions?.errorMessage, code: extensions?.code, message, ...reply });
+      .send({ errorMessage: extensions?.errorMessage, code: extensions?.code, message, ...reply });
   }
 
   private async answer(
     { query, operationName, variables }: z.output<typeof graphQlInput>,
-    { req }: Response,
+    req: object,
   ): Promise<Reply> {
     const { schema } = this.host;
     let document: DocumentNode;

@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { type Log, printable, type Settings } from '@keyward/api';
 import { CoreModule, type KeywardOptions, toSettings } from '@keyward/core';
-import { GuardModule } from '@keyward/http';
+import { GuardModule, missingGraphQl } from '@keyward/http';
 import { ConsoleController, RestModule } from '@keyward/rest';
 
 /** Which of Keyward's own routes to mount. By default, none. */
@@ -64,6 +64,8 @@ export class KeywardModule {
       useFactory: async (...injected: unknown[]): Promise<Settings> =>
         toSettings(await useFactory(...injected)),
     };
+    const remedy = routes.graphql && missingGraphQl();
+    if (remedy) throw new Error(`Keyward's graphql option needs packages that are not installed. ${remedy}.`);
     return {
       module: KeywardModule,
       imports: [

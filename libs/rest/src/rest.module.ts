@@ -1,7 +1,9 @@
-import { Module } from '@nestjs/common';
+import { Module, type NestModule } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { KeysController, OwnKeysController } from './controllers/api-keys.controller';
 import { ChecksController } from './controllers/checks.controller';
 import { TenantsController } from './controllers/tenants.controller';
+import { adaptRoutes, type Fastify } from './fastify.routes';
 import { ProxyEndpoint } from './proxy/proxy.endpoint';
 
 /** The routes under `/cxs`. */
@@ -9,4 +11,12 @@ import { ProxyEndpoint } from './proxy/proxy.endpoint';
   controllers: [TenantsController, KeysController, OwnKeysController, ChecksController],
   providers: [ProxyEndpoint],
 })
-export class RestModule {}
+export class RestModule implements NestModule {
+  constructor(private readonly host: HttpAdapterHost) {}
+
+  /** Nest calls this once it has an HTTP adapter, and before it registers the routes. */
+  configure(): void {
+    const { httpAdapter } = this.host;
+    if (httpAdapter.getType() === 'fastify') adaptRoutes(httpAdapter.getInstance<Fastify>());
+  }
+}

@@ -1,6 +1,7 @@
-import { type CustomDecorator, SetMetadata } from '@nestjs/common';
+import type { CustomDecorator } from '@nestjs/common';
 import { API_KEY_TYPES, type ApiKeyType } from '@keyward/api';
 import { SCOPE_FORM, SCOPE_PATTERN } from '@keyward/services-common';
+import { declareAccess, type KeyAccess } from './access.metadata';
 
 export interface ApiKeyRequirement {
   /** `PRIVATE` turns public keys away. The default, `PUBLIC`, lets both types in. */
@@ -8,18 +9,6 @@ export interface ApiKeyRequirement {
   /** The key must have all of them. */
   scopes?: readonly string[];
 }
-
-export interface KeyAccess {
-  /** `tenant` is `key`, or the administrator acting for a tenant. */
-  kind: 'key' | 'tenant';
-  privateOnly: boolean;
-  scopes: readonly string[];
-}
-
-/** Who may call a route. The guard and the API description both read it. */
-export type Access = { kind: 'open' } | { kind: 'administrator' } | KeyAccess;
-
-const ACCESS = 'keyward:access';
 
 function keyAccess(
   kind: KeyAccess['kind'],
@@ -34,11 +23,12 @@ function keyAccess(
   ) {
     throw new TypeError(`RequireApiKey: scopes must be a list, each of ${SCOPE_FORM}.`);
   }
-  return SetMetadata<string, Access>(ACCESS, { kind, privateOnly: type === 'PRIVATE', scopes });
+  return declareAccess({ kind, privateOnly: type === 'PRIVATE', scopes });
 }
 
 /**
- * Says which keys `ApiKeyGuard` lets through. On a class and on its method, both requirements hold.
+ * Says which keys `ApiKeyGuard` lets through. Every requirement holds: several on one method, those on its class,
+ * and those on a base class or on a method that it overrides.
  *
  * @example
  * @RequireApiKey({ type: 'PRIVATE', scopes: ['orders:write'] })
@@ -52,21 +42,21 @@ export function TenantAccess(requirement: ApiKeyRequirement = {}): CustomDecorat
 }
 
 export function AdministratorAccess(): CustomDecorator {
-  return SetMetadata<string, Access>(ACCESS, { kind: 'administrator' });
+  return declareAccess({ kind: 'administrator' });
 }
 
 export function OpenAccess(): CustomDecorator {
-  return SetMetadata<string, Access>(ACCESS, { kind: 'open' });
+  return declareAccess({ kind: 'open' });
 }
 
-export function accessOf(owner: object, handler: object): Access | undefined {
-  const [outer, inner] = [owner, handler].map(
-    (target) => Reflect.getMetadata(ACCESS, target) as Access | undefined,
-  );
-  if (outer?.kind !== 'key' || inner?.kind !== 'key') return inner ?? outer;
-  return {
-    kind: 'key',
-    privateOnly: outer.privateOnly || inner.privateOnly,
-    scopes: [...outer.scopes, ...inner.scopes],
-  };
+/**
+ * Lets every call through `ApiKeyGuard`, with no key checked. On a method it lifts its class's requirement. On a
+ * class it opens the methods that have none.
+ *
+ * @example
+ * @Get('health')
+ * @SkipApiKey()
+ */
+export function SkipApiKey(): CustomDecorator {
+  return OpenAccess();
 }

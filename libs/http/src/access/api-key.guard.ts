@@ -1,21 +1,22 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { KeywardError } from '@keyward/api';
 import { TenantRepository } from '@keyward/services-common';
 import { ApiException, errorHeaders } from '../errors/error.reply';
-import { type Access, accessOf, type KeyAccess } from './access.decorator';
+import { headerValues, type PlatformReply } from '../platform';
+import { type Access, accessOf, type KeyAccess } from './access.metadata';
 import { type Grant, grantOf, isGraphQl, namedTenant, recordGrant, requestOf } from './grant';
 import { type Decision, RequestAuthenticator } from './request.authenticator';
 import { Turn } from './turn';
 
 const UNDECLARED = new KeywardError(
   'access_undeclared',
-  'This route does not say who may call it, so nobody may. Give it @RequireApiKey().',
+  'This route does not say who may call it, so nobody may. Give it @RequireApiKey(), or @SkipApiKey() to open it.',
 );
 
 /**
- * Lets a call through if it has a key that meets the route's `@RequireApiKey()`. A route with none is refused.
- * It works on controllers and on GraphQL resolvers whose context has the request as `req`.
+ * Lets a call through if it has a key that meets the route's `@RequireApiKey()`. A route with none is refused,
+ * unless it has `@SkipApiKey()`. It works on controllers and on GraphQL resolvers whose context has the request as `req`.
  */
 @Injectable()
 export class ApiKeyGuard implements CanActivate {
@@ -29,7 +30,8 @@ export class ApiKeyGuard implements CanActivate {
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = requestOf(context);
-    if (!request) return false;
+    // A message or a socket's event has no headers to check.
+    if (!request) return this.accessOf(context)?.kind === 'open';
     // Bound both globally and on a controller, it must not count a call twice against a rate limit.
     if (grantOf(context)) return true;
     const access = this.accessOf(context);
@@ -101,8 +103,8 @@ export class ApiKeyGuard implements CanActivate {
     throw decision;
   }
 
-  private async tenantInHeader({ headersDistinct }: IncomingMessage): Promise<string> {
-    const [tenantId, second] = headersDistinct['x-unomi-tenant-id'] ?? [];
+  private async tenantInHeader(request: IncomingMessage): Promise<string> {
+    const [tenantId, second] = headerValues(request, 'x-unomi-tenant-id');
     if (tenantId && second === undefined && (await this.tenants.find(tenantId))) return tenantId;
     throw new KeywardError(
       'tenant_header_invalid',
@@ -115,8 +117,8 @@ export class ApiKeyGuard implements CanActivate {
 function refuse(context: ExecutionContext, error: unknown): never {
   if (!(error instanceof KeywardError)) throw error;
   if (!isGraphQl(context)) {
-    const response = context.getArgByIndex<ServerResponse>(1);
-    for (const [name, value] of Object.entries(errorHeaders(error))) response.setHeader(name, value);
+    const reply = context.getArgByIndex<PlatformReply>(1);
+    for (const [name, value] of Object.entries(errorHeaders(error))) reply.header(name, value);
   }
   throw new ApiException(error);
 }

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { credentialInvalid, KeywardError } from '@keyward/api';
+import { BearerError } from '../errors/error.reply';
 
 /** What an `Authorization` header holds. Basic has a `user`, which is a tenant's id or the administrator's name. */
 export interface Login {
@@ -17,6 +18,14 @@ const REPEATED = new KeywardError(
   'Send each of Authorization and X-Unomi-Api-Key at most once.',
 );
 const INVALID = credentialInvalid();
+const NO_SCHEME = new BearerError(
+  'credential_invalid',
+  'Authorization must have a scheme and then the credential. Send "Bearer", a space and the key, or a Basic login.',
+);
+const BAD_BASIC = new KeywardError(
+  'credential_invalid',
+  'A Basic login must be the base64 of a name, a colon, and the password or key. A key alone goes after "Bearer".',
+);
 const SCHEME = /^(?:(bearer)|basic) +/i;
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
 
@@ -53,8 +62,14 @@ export function parseAuthorization(header: string): Login | undefined {
   if (!BASE64.test(value)) return undefined;
   const bytes = Buffer.from(value, 'base64');
   const canonical = bytes.toString('base64');
-  if ((value !== canonical && value !== canonical.replace(/=+$/, '')) || !isUtf8(bytes)) return undefined;
-  const text = bytes.toString();
+  if (value !== canonical && value !== canonical.replace(/=+$/, '')) return undefined;
+  // Some clients, such as Python's requests, send Latin-1.
+  const text = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
   const colon = text.indexOf(':');
   return colon < 0 ? undefined : { user: text.slice(0, colon), secret: text.slice(colon + 1) };
+}
+
+/** What is wrong with a header that `parseAuthorization` could not read. */
+export function malformedAuthorization(header: string): KeywardError {
+  return SCHEME.test(header) ? BAD_BASIC : NO_SCHEME;
 }

@@ -10,5 +10,8 @@ export function isCrossSiteChange({ method = '', headers }: IncomingMessage): bo
   if (SAFE_METHODS.includes(method)) return false;
   const site = headers['sec-fetch-site'];
   if (site !== undefined) return site !== 'same-origin' && site !== 'none';
-  return headers.origin !== undefined && URL.parse(headers.origin)?.host !== headers.host;
+  return (
+    headers.origin !== undefined &&
+    URL.parse(headers.origin)?.host !== (headers.host ?? headers[':authority'])
+  );
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { Caller, TenantIdentity } from '@keyward/api';
+import { nodeRequest } from '../platform';
 
 /** What the guard found out about one call. */
 export interface Grant {
@@ -17,10 +18,9 @@ export function isGraphQl(context: ExecutionContext): boolean {
 }
 
 export function requestOf(context: ExecutionContext): IncomingMessage | undefined {
-  if (context.getType() === 'http') return context.getArgByIndex<IncomingMessage>(0);
-  return isGraphQl(context)
-    ? context.getArgByIndex<{ req?: IncomingMessage } | undefined>(2)?.req
-    : undefined;
+  if (context.getType() === 'http') return nodeRequest(context.getArgByIndex<object>(0));
+  const request = isGraphQl(context) && context.getArgByIndex<{ req?: object } | undefined>(2)?.req;
+  return request ? nodeRequest(request) : undefined;
 }
 
 /** The object that stands for one call: the request, or in GraphQL, where a request holds many, the field's `info`. */

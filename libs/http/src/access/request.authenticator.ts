@@ -10,17 +10,31 @@ import {
   parseRanges,
   type Verdict,
 } from '@keyward/services-common';
-import type { KeyAccess } from './access.decorator';
-import { decodeHeader, type Login, parseAuthorization, readCredentials } from './credentials';
+import { BearerError } from '../errors/error.reply';
+import { headerList } from '../platform';
+import type { KeyAccess } from './access.metadata';
+import {
+  decodeHeader,
+  type Login,
+  malformedAuthorization,
+  parseAuthorization,
+  readCredentials,
+} from './credentials';
 import { isCrossSiteChange } from './cross-site';
 
 export type Decision = TenantIdentity | KeywardError;
 export type Policy = Pick<KeyAccess, 'privateOnly' | 'scopes'>;
 
 const INVALID = credentialInvalid();
+const INVALID_BEARER = new BearerError(INVALID.code, INVALID.message);
 const MISSING = new KeywardError(
   'credential_missing',
   'No credential for this call came with it. Send one in Authorization, or a public key in X-Unomi-Api-Key where public keys are allowed.',
+);
+
+const NOT_A_LOGIN = new KeywardError(
+  'credential_invalid',
+  'Authorization must have the scheme "Basic", a space, and the base64 of the administrator\'s name, a colon and the password.',
 );
 
 function decisionOf(verdict: Verdict): Decision {
@@ -45,17 +59,18 @@ export class RequestAuthenticator {
     this.trustedProxies = parseRanges(settings.trustedProxies);
   }
 
-  addressOf(request: IncomingMessage): string | undefined {
+  /** What a GraphQL subscription has for a request may lack both parts. */
+  addressOf({ socket, headers }: Partial<IncomingMessage>): string | undefined {
     return clientAddress(
-      request.socket.remoteAddress,
-      request.headers['x-forwarded-for']?.toString(),
+      socket?.remoteAddress,
+      headers?.['x-forwarded-for']?.toString(),
       this.trustedProxies,
     );
   }
 
   /** A valid public key wins where public keys are allowed, and is ignored elsewhere. */
   async checkKey(request: IncomingMessage, policy: Policy): Promise<Decision> {
-    const credentials = readCredentials(request.rawHeaders);
+    const credentials = readCredentials(headerList(request));
     if (credentials instanceof KeywardError) return credentials;
     const { authorization, publicKey } = credentials;
     const demand = { scopes: policy.scopes, address: () => this.addressOf(request) };
@@ -66,9 +81,10 @@ export class RequestAuthenticator {
     }
     if (authorization === undefined) return publicKey === undefined ? MISSING : INVALID;
     const login = parseAuthorization(authorization);
-    if (!login) return INVALID;
+    if (!login) return malformedAuthorization(authorization);
     const type = policy.privateOnly || login.user !== undefined ? 'PRIVATE' : undefined;
-    return decisionOf(await this.keys.check(login.secret, login.user, { type, ...demand }));
+    const decision = decisionOf(await this.keys.check(login.secret, login.user, { type, ...demand }));
+    return login.user === undefined && isUnauthenticated(decision) ? INVALID_BEARER : decision;
   }
 
   /** Whether a Basic login came that has the administrator's name. It may still be a tenant of that name. */
@@ -78,11 +94,14 @@ export class RequestAuthenticator {
 
   /** Gives the administrator's name. One request is one guess, however many GraphQL fields it has. */
   async checkAdministrator(request: IncomingMessage): Promise<string> {
-    const credentials = readCredentials(request.rawHeaders);
+    const credentials = readCredentials(headerList(request));
     if (credentials instanceof KeywardError) throw credentials;
     const login = this.basicLogin(request);
-    if (login?.user === undefined)
-      throw (credentials.authorization ?? credentials.publicKey) ? INVALID : MISSING;
+    if (login?.user === undefined) {
+      const { authorization, publicKey } = credentials;
+      if (authorization !== undefined && !parseAuthorization(authorization)) throw NOT_A_LOGIN;
+      throw (authorization ?? publicKey) ? INVALID : MISSING;
+    }
     const check =
       this.logins.get(request) ?? this.administrator.check(login.user, login.secret, this.addressOf(request));
     this.logins.set(request, check);

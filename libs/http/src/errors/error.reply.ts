@@ -7,6 +7,7 @@ export const HTTP_STATUSES: Record<ErrorKind, { status: number; name: string }> 
   unauthenticated: { status: 401, name: 'unauthorized' },
   forbidden: { status: 403, name: 'forbidden' },
   notFound: { status: 404, name: 'notFound' },
+  wrongMethod: { status: 405, name: 'methodNotAllowed' },
   conflict: { status: 409, name: 'conflict' },
   stale: { status: 412, name: 'preconditionFailed' },
   tooLarge: { status: 413, name: 'payloadTooLarge' },
@@ -25,8 +26,18 @@ export function errorBody({ kind, code, message }: KeywardError): ErrorBody {
   return { errorMessage: HTTP_STATUSES[kind].name, code, message };
 }
 
-export function errorHeaders({ kind, retryAfterSeconds = 1 }: KeywardError): Record<string, string> {
-  if (kind === 'unauthenticated') return { 'WWW-Authenticate': 'Basic realm="cxs"' };
+/** A 401 for a caller who sent a Bearer key, or should have. */
+export class BearerError extends KeywardError {}
+
+/** Unomi's clients know this challenge alone. Both go in one header, since older nginx passes on only the first. */
+const BASIC = 'Basic realm="cxs"';
+const BASIC_AND_BEARER = `${BASIC}, Bearer realm="cxs", error="invalid_token"`;
+
+export function errorHeaders(error: KeywardError): Record<string, string> {
+  const { kind, retryAfterSeconds = 1 } = error;
+  if (kind === 'unauthenticated') {
+    return { 'WWW-Authenticate': error instanceof BearerError ? BASIC_AND_BEARER : BASIC };
+  }
   return kind === 'throttled' || kind === 'unavailable' ? { 'Retry-After': String(retryAfterSeconds) } : {};
 }
 

@@ -1,25 +1,22 @@
+import type { ServerResponse } from 'node:http';
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
-import type { Request, Response } from 'express';
-import { KeywardError, type Page } from '@keyward/api';
+import type { PlatformRequest } from '../platform';
+import { jsonOf } from './json.body';
 
 const NUMBERS = ['limit', 'validityDays'];
 const FLAGS = ['keepExisting'];
+const ENCODING_SUFFIX = /(?:--?|;)(?:gzip|br|zstd|deflate)(?="?$)/;
 
-function param<Value>(read: (request: Request) => Value): () => ParameterDecorator {
+function param<Value>(read: (request: PlatformRequest) => Value): () => ParameterDecorator {
   return createParamDecorator((_data: unknown, context: ExecutionContext) =>
     read(context.switchToHttp().getRequest()),
   );
 }
 
-/** The body, for a service to validate. One that is not JSON is refused: to skip it could drop a key's limits. */
-export const JsonBody = param((request): unknown => {
-  const { 'content-length': length = '0', 'transfer-encoding': chunked } = request.headers;
-  if (length === '0' && !chunked) return undefined;
-  if (request.is('json')) return request.body;
-  throw new KeywardError(
-    'body_invalid',
-    'The body must be JSON, sent with "Content-Type: application/json".',
-  );
+/** The body, for a service to validate. */
+export const JsonBody = createParamDecorator((_data: unknown, context: ExecutionContext) => {
+  const http = context.switchToHttp();
+  return jsonOf(http.getRequest<PlatformRequest>(), http.getResponse<ServerResponse>());
 });
 
 /** The query, with numbers and flags converted. What does not convert stays text, and fails validation. */
@@ -36,23 +33,10 @@ export const TypedQuery = param(({ query }) =>
   ),
 );
 
-/** The entity tags in `If-Match`. A proxy that compresses marks them as weak. */
+/** The entity tags in `If-Match`. A proxy that compresses marks them as weak, or adds the encoding's name. */
 export const IfMatch = param(({ headers }) => {
   const header = headers['if-match'];
   return header === undefined || header === '*'
     ? undefined
-    : header.split(',').map((tag) => tag.trim().replace(/^W\//, ''));
+    : header.split(',').map((tag) => tag.trim().replace(/^W\//, '').replace(ENCODING_SUFFIX, ''));
 });
-
-/** Gives a page's rows, and links to the next page. */
-export function linked<Item>(response: Response, { items, next }: Page<Item>): Item[] {
-  if (next !== undefined) {
-    const { pathname, searchParams } = new URL(response.req.originalUrl, 'http://localhost');
-    const kept = [...searchParams].filter(([name]) => name === 'limit' || name === 'prefix');
-    response.setHeader(
-      'Link',
-      `<${pathname}?${new URLSearchParams([...kept, ['after', next]]).toString()}>; rel="next"`,
-    );
-  }
-  return items;
-}

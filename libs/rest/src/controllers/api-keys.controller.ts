@@ -1,5 +1,4 @@
 import { Delete, Get, Injectable, Param, Patch, Post, Res } from '@nestjs/common';
-import type { Response } from 'express';
 import {
   type ApiKeyView,
   type AuditEvent,
@@ -15,6 +14,7 @@ import {
   KeywardController,
   linked,
   Operation,
+  type PlatformReply,
   TargetTenant,
   TenantAccess,
   TypedQuery,
@@ -139,9 +139,9 @@ abstract class KeyRoutes {
     @TargetTenant() tenantId: string,
     @TypedQuery() query: AuditPageInput,
     @CurrentCaller() caller: Caller,
-    @Res({ passthrough: true }) response: Response,
+    @Res({ passthrough: true }) reply: PlatformReply,
   ): Promise<AuditEvent[]> {
-    return linked(response, await this.trail.list(tenantId, query, caller));
+    return linked(reply, await this.trail.list(tenantId, query, caller));
   }
 }
 

@@ -1,5 +1,4 @@
 import { All, Get, Param, Post, Req, Res } from '@nestjs/common';
-import type { Request, Response } from 'express';
 import { type Caller, credentialInvalid, type TenantIdentity } from '@keyward/api';
 import {
   AdministratorAccess,
@@ -7,8 +6,12 @@ import {
   CurrentTenant,
   JsonBody,
   KeywardController,
+  nodeRequest,
   OpenAccess,
   Operation,
+  type PlatformReply,
+  type PlatformRequest,
+  takeResponse,
   TenantAccess,
   TypedQuery,
 } from '@keyward/http';
@@ -20,6 +23,7 @@ import {
   validationInput,
   type ValidationInput,
 } from '@keyward/services';
+import { VERIFY_ROUTE } from '../fastify.routes';
 import { EXAMPLE_KEY } from '../openapi/examples';
 import { VERIFY_PATH } from '../proxy/policy';
 import { ProxyEndpoint } from '../proxy/proxy.endpoint';
@@ -80,7 +84,7 @@ export class ChecksController {
   }
 
   /** Open to the guard, since the policy is in the path. Keyward's own server answers it ahead of Express. */
-  @All('auth/verify/:policy{/*rest}')
+  @All(VERIFY_ROUTE)
   @OpenAccess()
   @Operation({
     summary: 'Check a key for a reverse proxy',
@@ -89,10 +93,10 @@ export class ChecksController {
     headers: ['X-Keyward-Tenant', 'X-Keyward-Key-Id', 'X-Keyward-Key-Type', 'X-Keyward-Scopes'],
     errors: ['policy_invalid'],
   })
-  verify(@Req() request: Request, @Res() response: Response): Promise<void> {
+  verify(@Req() request: PlatformRequest, @Res() reply: PlatformReply): Promise<void> {
     const { originalUrl: url } = request;
     // A host app may have put a prefix before the path.
     const start = url.toLowerCase().indexOf(VERIFY_PATH);
-    return this.proxy.handle(request, response, url.slice(Math.max(0, start)));
+    return this.proxy.handle(nodeRequest(request), takeResponse(reply), url.slice(Math.max(0, start)));
   }
 }

@@ -1,9 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { extname, join } from 'node:path';
 import { Get, NotFoundException, Param, Res } from '@nestjs/common';
-import type { Response } from 'express';
 import { PACKAGE_ROOT } from '@keyward/api';
-import { KeywardController, OpenAccess } from '@keyward/http';
+import { KeywardController, OpenAccess, type PlatformReply, requestBehind } from '@keyward/http';
 
 /** Scripts, styles, images and calls from this origin, and nothing else. */
 export const PAGE_POLICY =
@@ -12,23 +11,38 @@ export const PAGE_POLICY =
 const CONSOLE_POLICY = `${PAGE_POLICY}; require-trusted-types-for 'script'`;
 const FOLDER = join(PACKAGE_ROOT, 'dist', 'console');
 const ASSETS = ['main.js', 'style.css', 'icon.svg'];
+const TYPES: Record<string, string> = {
+  '.js': 'text/javascript; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.svg': 'image/svg+xml',
+  '.png': 'image/png',
+};
 
 /** A page links to its assets by relative paths, so that it works under a prefix, and a last slash would break them. */
-export function sendPage(response: Response, name: string, policy: string, html: string | Buffer): void {
-  if (response.req.path.endsWith('/')) return response.redirect(308, `../${name}`);
-  response.set({ 'Content-Security-Policy': policy, 'Cache-Control': 'no-store' }).type('html').send(html);
+export function sendPage(reply: PlatformReply, name: string, policy: string, html: string | Buffer): void {
+  const [path] = requestBehind(reply).originalUrl.split('?');
+  if (path!.endsWith('/')) return void reply.status(308).header('Location', `../${name}`).send();
+  reply
+    .header('Content-Security-Policy', policy)
+    .header('Cache-Control', 'no-store')
+    .header('Content-Type', 'text/html; charset=utf-8')
+    .send(html);
 }
 
 /** Only the files on the list can be asked for. */
 export async function sendAsset(
-  response: Response,
+  reply: PlatformReply,
   folder: string,
   list: string[],
   file: string,
 ): Promise<void> {
   if (!list.includes(file)) throw new NotFoundException();
   const bytes = await readFile(join(folder, file));
-  response.set({ 'Cache-Control': 'no-cache', 'X-Content-Type-Options': 'nosniff' }).type(file).send(bytes);
+  reply
+    .header('Cache-Control', 'no-cache')
+    .header('X-Content-Type-Options', 'nosniff')
+    .header('Content-Type', TYPES[extname(file)] ?? 'application/octet-stream')
+    .send(bytes);
 }
 
 /** The operator's page. It holds no data: it calls the administrator's routes. */
@@ -36,12 +50,12 @@ export async function sendAsset(
 @OpenAccess()
 export class ConsoleController {
   @Get()
-  async page(@Res() response: Response): Promise<void> {
-    sendPage(response, 'console', CONSOLE_POLICY, await readFile(join(FOLDER, 'index.html')));
+  async page(@Res() reply: PlatformReply): Promise<void> {
+    sendPage(reply, 'console', CONSOLE_POLICY, await readFile(join(FOLDER, 'index.html')));
   }
 
   @Get(':file')
-  asset(@Param('file') file: string, @Res() response: Response): Promise<void> {
-    return sendAsset(response, FOLDER, ASSETS, file);
+  asset(@Param('file') file: string, @Res() reply: PlatformReply): Promise<void> {
+    return sendAsset(reply, FOLDER, ASSETS, file);
   }
 }

@@ -2,7 +2,6 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Delete, Get, Param, Post, Put, Res } from '@nestjs/common';
-import type { Response } from 'express';
 import type { AdministratorCaller, RevealedKey, Tenant, TenantView } from '@keyward/api';
 import {
   AdministratorAccess,
@@ -12,6 +11,8 @@ import {
   KeywardController,
   linked,
   Operation,
+  type PlatformReply,
+  takeResponse,
   TypedQuery,
 } from '@keyward/http';
 import {
@@ -25,8 +26,8 @@ import {
   TenantService,
 } from '@keyward/services';
 
-function tagged(response: Response, tenant: Tenant): TenantView {
-  response.setHeader('ETag', etagOf(tenant));
+function tagged(reply: PlatformReply, tenant: Tenant): TenantView {
+  reply.header('ETag', etagOf(tenant));
   return tenant.toJSON();
 }
 
@@ -52,14 +53,15 @@ export class TenantsController {
     returns: ['Tenant'],
     headers: ['Link'],
   })
-  async list(@TypedQuery() query: TenantPageInput, @Res() response: Response): Promise<void> {
+  async list(@TypedQuery() query: TenantPageInput, @Res() reply: PlatformReply): Promise<void> {
     if ((query.limit ?? query.after ?? query.prefix) !== undefined) {
-      return void response.json(linked(response, await this.tenants.list(query)));
+      return void reply.send(linked(reply, await this.tenants.list(query)));
     }
     const pages = this.tenants.all();
     // The first page is read before the headers go out, so a store that is down still gets its 503.
     const first = (await pages.next()).value as Tenant[];
-    await pipeline(Readable.from(asJsonArray(first, pages), { highWaterMark: 1 }), response.type('json'));
+    const response = takeResponse(reply.header('Content-Type', 'application/json; charset=utf-8'));
+    await pipeline(Readable.from(asJsonArray(first, pages), { highWaterMark: 1 }), response);
   }
 
   @Post()
@@ -82,9 +84,9 @@ export class TenantsController {
   @Operation({ summary: 'Read a tenant', returns: 'Tenant', headers: ['ETag'] })
   async get(
     @Param('tenantId') id: string,
-    @Res({ passthrough: true }) response: Response,
+    @Res({ passthrough: true }) reply: PlatformReply,
   ): Promise<TenantView> {
-    return tagged(response, await this.tenants.get(id));
+    return tagged(reply, await this.tenants.get(id));
   }
 
   @Put(':tenantId')
@@ -102,9 +104,9 @@ export class TenantsController {
     @JsonBody() body: TenantInput,
     @IfMatch() ifMatch: string[] | undefined,
     @CurrentCaller() caller: AdministratorCaller,
-    @Res({ passthrough: true }) response: Response,
+    @Res({ passthrough: true }) reply: PlatformReply,
   ): Promise<TenantView> {
-    return tagged(response, await this.tenants.replace(id, body, { caller, ifMatch }));
+    return tagged(reply, await this.tenants.replace(id, body, { caller, ifMatch }));
   }
 
   @Delete(':tenantId')

@@ -24,6 +24,7 @@ export const ERROR_MEANINGS: Record<ErrorCode, string> = {
   tenant_not_found: 'No tenant has this id.',
   key_not_found: 'The tenant has no key with this id.',
   route_not_found: 'There is no such route.',
+  method_not_allowed: 'The route does not take this method. Allow lists those that it does.',
   key_ended: 'The key is revoked or expired.',
   key_has_successor: 'The key was rotated.',
   key_has_no_type: 'The stored key has no keyType.',

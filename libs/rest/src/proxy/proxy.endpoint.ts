@@ -7,7 +7,7 @@ import { parsePolicy } from './policy';
 
 const BAD_POLICY = new KeywardError(
   'policy_invalid',
-  `The policy must be "any" or "private", and then ",scope" for each scope, unescaped. A scope is ${SCOPE_FORM}.`,
+  `The policy must be "any" or "private", and then ",scope" for each scope. A scope is ${SCOPE_FORM}.`,
 );
 
 /** An id from an old store may be any text. */
