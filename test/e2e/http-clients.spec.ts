@@ -69,6 +69,7 @@ describe('what ordinary clients and proxies send', () => {
       policies.map((policy) => server.call(`GET /cxs/auth/verify/${policy}`, scoped)),
     );
     expect(replies.map(brief)).toEqual(['200', '403 scope_missing', ...Array(3).fill('400 policy_invalid')]);
+    expect(replies[1].body.message).toContain('"orders:write"');
   });
 
   it('a password may come in Latin-1', async () => {
