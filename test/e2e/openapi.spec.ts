@@ -32,6 +32,33 @@ describe('the API description', () => {
     expect(JSON.stringify(document)).not.toMatch(/keyHash|fingerprint/i);
   });
 
+  it('names each operation with a verb and its object, for generated clients', async () => {
+    const { paths } = await (await startServer()).ok('GET /openapi.json');
+    const idsOf = (path: string) => Object.values<any>(paths[path]).map(({ operationId }) => operationId);
+    expect(['/cxs/tenants/{tenantId}/apikeys', '/cxs/tenant/apikeys'].flatMap(idsOf)).toEqual([
+      'listKeys',
+      'createKey',
+      'listOwnKeys',
+      'createOwnKey',
+    ]);
+    const verbAndObject =
+      /^(list|get|create|update|replace|delete|rotate|revoke|validate|check|identify|run)[A-Z]/;
+    const ids = Object.keys(paths).flatMap(idsOf);
+    expect(ids.filter((id) => !verbAndObject.test(id))).toEqual([]);
+  });
+
+  it('allows a null where the server takes one, and only a well-formed policy', async () => {
+    const { document, expectValid } = await openApiChecker(await startServer());
+    const { requestBody } = document.paths['/cxs/tenants/{tenantId}'].put;
+    const { schema } = requestBody.content['application/json'];
+    expectValid(schema, { status: null, name: null, properties: null });
+    const [policy] = document.paths['/cxs/auth/verify/{policy}'].get.parameters;
+    const policies = ['any', 'private,orders:read,a.b', 'public', 'any,', 'any,1'];
+    expect(policies.filter((text) => new RegExp(policy.schema.pattern).test(text))).toEqual(
+      policies.slice(0, 2),
+    );
+  });
+
   it('allows the replies for irregular tenants and for each kind of failure, and no other field', async () => {
     const server = await startServer();
     const conforms = await openApiChecker(server);

@@ -102,5 +102,5 @@ export const RESPONSE_HEADERS = {
   'X-Keyward-Key-Type': '`PUBLIC` or `PRIVATE`.',
   'X-Keyward-Scopes': 'A comma list, `*` for all, or `-` for none.',
   'Retry-After': 'Seconds to wait.',
-  'WWW-Authenticate': '`Basic realm="cxs"`',
+  'WWW-Authenticate': 'A challenge that starts with `Basic realm="cxs"`.',
 };

@@ -9,23 +9,33 @@ import {
   RESPONSE_SCHEMAS,
   type SchemaName,
 } from '@keyward/http';
+import { SCOPE_PATTERN } from '@keyward/services-common';
 import { EXAMPLES } from './examples';
+import { operationIdOf } from './operation.ids';
 import { ERROR_MEANINGS, errorsOf } from './route.errors';
 import type { Route } from './route.table';
 
 const JSON_SCHEMA = { target: 'openapi-3.0', unrepresentable: 'any' } as const;
 const TEXT = { type: 'string' };
 
-const TAGS: Record<string, string> = {
-  Keys: 'Keys, for the administrator',
-  OwnKeys: "A tenant's own keys",
-  Checks: 'Checking a key',
-  GraphQl: 'GraphQL',
+/** By controller, in the API browser's order. Generated clients name their modules after these, so they are short. */
+const TAGS: Record<string, { name: string; description: string }> = {
+  Tenants: { name: 'Tenants', description: 'For the administrator.' },
+  Keys: { name: 'Keys', description: "Any tenant's keys, for the administrator." },
+  OwnKeys: { name: 'Own keys', description: "The calling tenant's keys." },
+  Checks: { name: 'Checks', description: 'The routes to which a key is presented.' },
+  GraphQl: { name: 'GraphQL', description: 'Tenants and keys, through one route.' },
+  Health: { name: 'Health', description: 'For probes and load balancers.' },
+  Metrics: { name: 'Metrics', description: 'For Prometheus.' },
 };
-const PATH_EXAMPLES: Record<string, string> = {
-  tenantId: 'acme',
-  keyId: EXAMPLES.ApiKey.itemId,
-  policy: 'any',
+const PATH_PARAMETERS: Record<string, JsonObject> = {
+  tenantId: { example: 'acme' },
+  keyId: { example: EXAMPLES.ApiKey.itemId },
+  policy: {
+    description: '`any` or `private`, and then `,scope` for each scope that the key must have.',
+    schema: { ...TEXT, pattern: `^(any|private)(,${SCOPE_PATTERN.source.slice(1, -1)})*$` },
+    example: 'any',
+  },
 };
 
 const SECURITY_SCHEMES = {
@@ -72,7 +82,7 @@ function parametersOf({ path, access }: Route, { query, errors }: OperationInfo)
       in: 'path',
       required: true,
       schema: TEXT,
-      example: PATH_EXAMPLES[name],
+      ...PATH_PARAMETERS[name],
     })),
     ...Object.entries(properties).map(([name, field]) => {
       const { description, ...schema } = field as JsonObject;
@@ -92,7 +102,11 @@ function headersOf(names: string[]): JsonObject {
   return Object.fromEntries(
     names.map((name) => [
       name,
-      { description: RESPONSE_HEADERS[name as keyof typeof RESPONSE_HEADERS], schema: TEXT },
+      {
+        description: RESPONSE_HEADERS[name as keyof typeof RESPONSE_HEADERS],
+        required: name !== 'Link',
+        schema: TEXT,
+      },
     ]),
   );
 }
@@ -128,15 +142,20 @@ function failuresOf(route: Route): JsonObject {
   );
 }
 
+/** In OpenAPI 3.0, `nullable` does not let null past an `enum` that leaves it out. */
+function allowNullInEnum({ jsonSchema }: { jsonSchema: z.core.JSONSchema.BaseSchema }): void {
+  if (jsonSchema.nullable && jsonSchema.enum) jsonSchema.enum = [...new Set([...jsonSchema.enum, null])];
+}
+
 function operationOf(route: Route, info: OperationInfo): JsonObject {
-  const { access, controller, handler, method } = route;
+  const { access, controller, method } = route;
   const [body, example] = info.body ?? [];
-  const schema = body && z.toJSONSchema(body, { ...JSON_SCHEMA, io: 'input' });
+  const schema = body && z.toJSONSchema(body, { ...JSON_SCHEMA, io: 'input', override: allowNullInEnum });
   const scopes =
     access?.kind === 'tenant' ? access.scopes.map((scope) => `A key needs the scope \`${scope}\`.`) : [];
   return {
-    operationId: handler + controller,
-    tags: [TAGS[controller] ?? controller],
+    operationId: operationIdOf(route),
+    tags: [TAGS[controller]?.name ?? controller],
     summary: info.summary,
     description: [info.description, ...scopes].filter(Boolean).join(' '),
     security: securityOf(route),
@@ -170,8 +189,11 @@ export function openApiDocument(routes: Route[], version: string): JsonObject {
       title: 'Keyward',
       version,
       description: 'Multi-tenant API keys, hashed at rest.',
-      license: { name: 'Apache-2.0' },
+      license: { name: 'Apache-2.0', url: 'https://www.apache.org/licenses/LICENSE-2.0' },
     },
+    // Relative to this document's own URL, so that it holds under any prefix that a proxy adds.
+    servers: [{ url: '.', description: 'The server that this document came from.' }],
+    tags: Object.values(TAGS),
     paths,
     components: { securitySchemes: SECURITY_SCHEMES, schemas: componentSchemas() },
   };

@@ -23,13 +23,14 @@ const instant = form(
 export const keyFieldsInput = z.strictObject(
   {
     ...labels,
-    expirationDate: instant.meta({ format: 'date-time' }).nullish(),
+    expirationDate: instant.meta({ format: 'date-time' }).nullish().describe('In the future, with a zone.'),
     scopes: list(scope, LIMITS.scopes)
       .nullish()
       .describe('With none given, a private key has every scope and a public key has none.'),
     allowedIPs: list(range, LIMITS.addressRanges)
       .min(1, { error: 'must not be empty: leave it out, or send null, to allow every address' })
-      .nullish(),
+      .nullish()
+      .describe('Addresses or ranges, such as 203.0.113.0/24. With none given, every address is allowed.'),
     rateLimit: z
       .strictObject(
         { limit: whole(1, 1_000_000_000), windowSeconds: whole(1, LIMITS.rateWindowSeconds) },

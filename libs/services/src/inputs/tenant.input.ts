@@ -51,7 +51,10 @@ export const newTenantInput = z.strictObject(
 
 /** Other fields are ignored, so that a client can send back the tenant that it was given. */
 export const tenantInput = z.object(
-  { itemId: z.string({ error: 'must be text' }).nullish(), ...editable },
+  {
+    itemId: z.string({ error: 'must be text' }).nullish().describe('If given, the id in the path.'),
+    ...editable,
+  },
   AN_OBJECT,
 );
 
