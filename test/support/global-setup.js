@@ -1,3 +1,4 @@
+const { findEnvoy } = require('./envoy');
 const { missingForOpenSearch, OpenSearchNode } = require('./opensearch-node');
 const { findProgram } = require('./processes');
 
@@ -11,6 +12,7 @@ module.exports = async () => {
     redis: lacking('redis-server', 'redis-server'),
     nginx: lacking('nginx', 'nginx'),
     caddy: lacking('caddy', 'caddy'),
+    envoy: findEnvoy() ? undefined : 'envoy, with `node test/support/envoy.js`',
     chromium: process.env.KEYWARD_TEST_CHROMIUM
       ? undefined
       : lacking('chromium', 'chromium', 'chromium-browser', 'google-chrome'),

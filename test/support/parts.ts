@@ -1,5 +1,14 @@
 type Part =
-  'opensearch' | 'own nodes' | 'redis' | 'nginx' | 'caddy' | 'chromium' | 'openssl' | 'prlimit' | 'curl';
+  | 'opensearch'
+  | 'own nodes'
+  | 'redis'
+  | 'nginx'
+  | 'caddy'
+  | 'envoy'
+  | 'chromium'
+  | 'openssl'
+  | 'prlimit'
+  | 'curl';
 
 const MISSING = JSON.parse(process.env.KEYWARD_TEST_MISSING ?? '{}');
 
