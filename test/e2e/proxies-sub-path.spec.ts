@@ -31,6 +31,16 @@ for (const name of PROXY_NAMES) {
       expect(new URL(servers[0].url, `${proxy.url}/keyward/openapi.json`).href).toBe(`${proxy.url}/keyward/`);
       expect((await fetch(`${proxy.url}/keyward/docs/`)).url).toBe(`${proxy.url}/keyward/docs`);
     });
+
+    it('keeps the next page and the console under the prefix', async () => {
+      const { server, proxy } = await startUnderPrefix(name);
+      for (const id of ['acme', 'other']) await server.createTenant(id);
+      const { link } = (await proxy.admin('GET /keyward/cxs/tenants?limit=1')).headers;
+      const next = new URL(/<(.*)>/.exec(link!)![1]!, `${proxy.url}/keyward/cxs/tenants?limit=1`);
+      expect(next.href).toBe(`${proxy.url}/keyward/cxs/tenants?limit=1&after=acme`);
+      const landing = await fetch(`${proxy.url}/keyward`, { headers: { Accept: 'text/html' } });
+      expect([landing.status, landing.url]).toEqual([200, `${proxy.url}/keyward/console`]);
+    });
   });
 }
 
