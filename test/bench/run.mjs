@@ -8,10 +8,11 @@ process.env.UV_THREADPOOL_SIZE = String(2 * availableParallelism() + 2);
 const { proxy, guard, scale, memory, flood } = await import('./checks.mjs');
 const { million, limits } = await import('./cache.mjs');
 const { nuisances } = await import('./nuisances.mjs');
+const { nginx } = await import('./nginx.mjs');
 const { hashing, migration } = await import('./migration.mjs');
 const { note, stopServers } = await import('./rig.mjs');
 
-const PARTS = { proxy, guard, scale, memory, million, limits, flood, nuisances, hashing, migration };
+const PARTS = { proxy, nginx, guard, scale, memory, million, limits, flood, nuisances, hashing, migration };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const missing = findProgram('wrk') ? missingForOpenSearch() : 'wrk';
 if (missing || chosen.some((name) => !PARTS[name])) {

@@ -17,14 +17,19 @@ import {
   OpenAccess,
   Operation,
   type PlatformReply,
+  nodeRequest,
+  RequestAuthenticator,
   requestBehind,
 } from '@keyward/http';
 import { AN_OBJECT, parseInput, text } from '@keyward/services';
+import { BOUNDS, networkOf, Pacer } from '@keyward/services-common';
 import { formatError, formatted } from './graphql.errors';
 import { enforceLimits } from './query.limits';
 
 /** Keeps the parser's recursion, and validation's comparing of fields, small. */
 const MOST_TOKENS = 2000;
+/** An ordinary request is parsed and validated in about a millisecond. */
+const COSTLY_MS = 5;
 
 const graphQlInput = z.object(
   {
@@ -47,9 +52,12 @@ interface Reply {
 @KeywardController('graphql')
 @OpenAccess()
 export class GraphQlController {
+  private readonly pacer = new Pacer(BOUNDS.refusals.costlyQuery);
+
   constructor(
     @Inject(Log) private readonly log: Log,
     private readonly host: GraphQLSchemaHost,
+    private readonly requests: RequestAuthenticator,
   ) {}
 
   @Post()
@@ -75,10 +83,24 @@ export class GraphQlController {
       .send({ errorMessage: extensions?.errorMessage, code: extensions?.code, message, ...reply });
   }
 
-  private async answer(
+  /**
+   * Parsing, validation and introspection need no credential and hold up the event loop, so a client whose
+   * requests take long in them gets its replies spaced out.
+   */
+  private async answer(input: z.output<typeof graphQlInput>, req: object): Promise<Reply> {
+    const startedAt = performance.now();
+    const reply = this.start(input, req);
+    const blockedMs = performance.now() - startedAt;
+    const isRefused = !(reply instanceof Promise) && !('data' in reply);
+    if (isRefused || blockedMs > COSTLY_MS)
+      await this.pacer.wait(networkOf(this.requests.addressOf(nodeRequest(req))), blockedMs);
+    return reply;
+  }
+
+  private start(
     { query, operationName, variables }: z.output<typeof graphQlInput>,
     req: object,
-  ): Promise<Reply> {
+  ): Reply | Promise<Reply> {
     const { schema } = this.host;
     let document: DocumentNode;
     try {
@@ -97,16 +119,15 @@ export class GraphQlController {
     const errors = validate(schema, document, undefined, { maxErrors: 5 });
     if (errors.length > 0) return this.format({ errors });
     const options = { maxCoercionErrors: 5 };
-    return this.format(
-      await execute({
-        schema,
-        document,
-        operationName,
-        variableValues: variables,
-        contextValue: { req },
-        options,
-      }),
-    );
+    const result = execute({
+      schema,
+      document,
+      operationName,
+      variableValues: variables,
+      contextValue: { req },
+      options,
+    });
+    return 'then' in result ? Promise.resolve(result).then((late) => this.format(late)) : this.format(result);
   }
 
   private format(result: ExecutionResult): Reply {

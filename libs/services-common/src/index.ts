@@ -19,6 +19,7 @@ export { UsageRecorder } from './checking/usage.recorder';
 export { errorFor, rateLimited, type Verdict } from './checking/verdict';
 export { BackgroundWork } from './concurrency/background.work';
 export { chunksOf } from './concurrency/batcher';
+export { Pacer } from './concurrency/pacer';
 export { couldBeKey, generateKey } from './keys/key-format';
 export { type HashedKey, KeyMint } from './keys/key.mint';
 export { Pbkdf2ApiKeyHashService } from './keys/pbkdf2-api-key-hash.service';

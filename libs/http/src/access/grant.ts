@@ -11,7 +11,7 @@ export interface Grant {
   tenantId?: string;
 }
 
-const grants = new WeakMap<object, { grant: Grant; handler: unknown }>();
+const grants = new WeakMap<object, { grant: Grant; owner: unknown; handler: unknown }>();
 
 export function isGraphQl(context: ExecutionContext): boolean {
   return context.getType<string>() === 'graphql';
@@ -28,14 +28,16 @@ function callOf(context: ExecutionContext): object {
   return context.getArgByIndex<object>(isGraphQl(context) ? 3 : 0);
 }
 
-/** A grant holds for one handler, not for another that the request is passed on to. */
+/** A grant holds for one class's handler, not for another that the request is passed on to. */
 export function grantOf(context: ExecutionContext): Grant | undefined {
   const recorded = grants.get(callOf(context));
-  return recorded?.handler === context.getHandler() ? recorded.grant : undefined;
+  return recorded?.handler === context.getHandler() && recorded.owner === context.getClass()
+    ? recorded.grant
+    : undefined;
 }
 
 export function recordGrant(context: ExecutionContext, grant: Grant): true {
-  grants.set(callOf(context), { grant, handler: context.getHandler() });
+  grants.set(callOf(context), { grant, owner: context.getClass(), handler: context.getHandler() });
   return true;
 }
 
