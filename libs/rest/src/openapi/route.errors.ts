@@ -33,7 +33,7 @@ export const ERROR_MEANINGS: Record<ErrorCode, string> = {
   store_read_only: 'The index is not adopted yet.',
   version_stale: 'The tenant has changed since the ETag in If-Match.',
   body_too_large: 'The body is over 256 KB.',
-  rate_limited: 'The rate limit is used up.',
+  rate_limited: "The rate limit, or the tenant's budget, is used up.",
   too_many_attempts: 'Too many wrong administrator passwords came from this address.',
   store_unavailable: 'The store does not answer.',
   store_index_missing: 'The tenant index is gone.',
