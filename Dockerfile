@@ -13,6 +13,6 @@ ENV NODE_ENV=production KEYWARD_HOST=0.0.0.0 KEYWARD_DATA_DIR=/data
 USER node
 VOLUME /data
 EXPOSE 8181
-HEALTHCHECK CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.KEYWARD_PORT || 8181}/health/ready`).then((reply) => process.exit(reply.ok ? 0 : 1))"]
+HEALTHCHECK CMD ["node", "-e", "fetch(`http://127.0.0.1:${Number(process.env.KEYWARD_PORT) || 8181}/health/ready`).then((reply) => process.exit(reply.ok ? 0 : 1))"]
 ENTRYPOINT ["keyward"]
 CMD ["serve"]

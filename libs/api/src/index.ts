@@ -92,4 +92,4 @@ export {
   type WriteResult,
 } from './ports/store.port';
 export { ITERATIONS, type OpenSearchSettings, Settings } from './settings';
-export { count, decoderFor, printable, quotable, withoutKeys } from './text';
+export { closest, count, decoderFor, printable, quotable, reasonOf, withoutKeys } from './text';

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { chmod, link, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { DAY_MS, type Log } from '@keyward/api';
+import { DAY_MS, type Log, reasonOf } from '@keyward/api';
 import { SECRET_MIN_LENGTH, SettingsError } from './options';
 
 const SECRET_FILE = 'fingerprint-secret';
@@ -42,7 +42,7 @@ export class DataDir {
       log.warn({ dataDir: this.path }, 'Other users can look into the data folder');
     } catch (error) {
       throw new SettingsError([
-        `The data folder ${this.path} cannot be made (${codeOf(error)}). Check KEYWARD_DATA_DIR`,
+        `The data folder ${this.path} cannot be made: ${reasonOf(error)}. Check KEYWARD_DATA_DIR`,
       ]);
     }
   }
@@ -50,6 +50,17 @@ export class DataDir {
   /** The generated secret. A read-only command that finds none gets one that is not saved. */
   async fingerprintSecret(mayCreate: boolean): Promise<string> {
     const file = join(this.path, SECRET_FILE);
+    try {
+      return await this.secretIn(file, mayCreate);
+    } catch (error) {
+      if (error instanceof SettingsError) throw error;
+      throw new SettingsError([
+        `${file} cannot be used: ${reasonOf(error)}. Check KEYWARD_DATA_DIR, and run Keyward as the folder's owner`,
+      ]);
+    }
+  }
+
+  private async secretIn(file: string, mayCreate: boolean): Promise<string> {
     const stored = (await readFile(file, 'utf8').catch(undefinedIfMissing))?.trim();
     if (stored !== undefined) {
       if (stored.length >= SECRET_MIN_LENGTH) return stored;
@@ -60,7 +71,7 @@ export class DataDir {
     const secret = randomBytes(32).toString('hex');
     if (!mayCreate) return secret;
     await createPrivateFile(file, `${secret}\n`);
-    return this.fingerprintSecret(false);
+    return this.secretIn(file, false);
   }
 
   /** Keeps a migration's new keys for 24 hours, and gives the file's path. */

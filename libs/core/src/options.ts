@@ -69,8 +69,16 @@ const anyText = string((value) => value !== '', 'text');
 const FIELDS = {
   host: string((value) => /^[\w.:%-]+$/.test(value), 'an address or a host name').default('127.0.0.1'),
   port: number(0, 65_535).default(8181),
-  logLevel: oneOf(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
-  dataDir: anyText.default('./data'),
+  logLevel: z
+    .preprocess(
+      (value) => (typeof value === 'string' ? value.trim().toLowerCase() : value),
+      oneOf(['debug', 'info', 'warn', 'error', 'silent']),
+    )
+    .default('info'),
+  dataDir: string(
+    (value) => /^\P{Cc}+$/u.test(value),
+    'a path, with no line break or other control character',
+  ).default('./data'),
   adminUser: string(
     (value) => /^[^:\p{Cc}]{1,63}$/u.test(value),
     'at most 63 characters, with no colon',
