@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import { decodeTenant } from '@keyward/api';
 import { readImportFile } from '@keyward/transfer';
 import { ALL_SOURCES, hexKey, legacyTenant } from '../support/fixtures';
@@ -21,6 +22,7 @@ const SHAPES = {
 const ENCODINGS: Record<string, (text: string) => Buffer> = {
   'UTF-8': (text) => Buffer.from(text),
   'UTF-8 with a mark and CRLF': (text) => Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`),
+  gzip: (text) => gzipSync(text),
   'UTF-16LE': (text) => Buffer.from(`\uFEFF${text}`, 'utf16le'),
   'UTF-16BE with no mark': (text) => Buffer.from(text, 'utf16le').swap16(),
 };
@@ -65,7 +67,7 @@ describe('an import file', () => {
     [
       'an unreadable expiry',
       second(legacyTenant('bad', { key, expirationDate: 'soon' })),
-      /^Line 2: .*expirationDate/,
+      /^Line 2: .*expirationDate.* Write a date like/,
     ],
     ['a listing with only masks', pretty([decodeTenant('good', good)]), /^Line 2: .*only masks/],
     [
@@ -89,8 +91,40 @@ describe('an import file with odd values', () => {
     expect([tenants.size, warnings]).toEqual([2, [expect.stringMatching(/^Line 2: .*"odd".*creationDate/)]]);
   });
 
+  it.each([
+    [{ Revoked: true, revoked: undefined }, 'almost like revoked'],
+    [{ expiration_date: '2030-01-01' }, 'almost like expirationDate'],
+    [{ expirationDate: 1_900_000_000 }, 'not seconds'],
+    [{ keyType: 'private' }, 'in capitals'],
+    [{ key: `${hexKey()} ` }, 'white space'],
+  ])('warns once of a key that will not work as it was meant: %#', (fields, warning) => {
+    const tenants = ['one', 'two'].map((id) => legacyTenant(id, { key: hexKey(), ...fields }));
+    expect(read(lines(tenants)).warnings).toEqual([expect.stringContaining(warning)]);
+  });
+
   it('reads a version that is written as text', () => {
     const source = read(lines([{ itemId: 'ok', version: '7' }])).tenants.get('ok');
     expect(decodeTenant('ok', source)).toMatchObject({ version: 7 });
+  });
+});
+
+describe('an import file from other tools', () => {
+  it.each([
+    '2030-01-31 12:00:00',
+    '2030-01-31 12:00:00Z',
+    '2030-01-31 12:00:00.000000 UTC',
+    '2030-01-31 14:00:00+02',
+    '2030-01-31 07:00:00 -0500',
+  ])('may spell a date as %s, which is stored as ISO 8601', (expirationDate) => {
+    const { tenants } = read(lines([legacyTenant('acme', { key: hexKey(), expirationDate })]));
+    expect(tenants.get('acme')).toMatchObject({ apiKeys: [{ expirationDate: '2030-01-31T12:00:00.000Z' }] });
+  });
+
+  it.each([
+    [gzipSync(lines(ALL_SOURCES)).subarray(0, -20), 'cut short'],
+    [Buffer.from('PK\x03\x04'), 'a zip archive. Unpack it'],
+    [Buffer.from('SQLite format 3\0'), 'keyward export'],
+  ])('is named for what it is where it cannot be read: %#', (bytes, message) => {
+    expect(() => read(bytes)).toThrow(message);
   });
 });

@@ -13,9 +13,11 @@ import {
   readTenant,
   storedKeysOf,
   tailOfMask,
+  TENANT_STATUSES,
 } from '@keyward/api';
 import { propertiesFault } from '@keyward/services';
 import { requireTenantId } from '@keyward/services-common';
+import { INFORMATIVE_DATES, warningsAbout } from './import.warnings';
 import { decodeFile, faultAt, jsonValues } from './json.values';
 
 export interface ImportFile {
@@ -23,6 +25,16 @@ export interface ImportFile {
   warnings: string[];
 }
 
+/** What to write in a field that makes a tenant count as damaged. */
+const FIELD_FORMS: Record<string, string> = {
+  status: `one of ${TENANT_STATUSES.join(', ')}`,
+  apiKeys: 'a list of objects',
+  expirationDate: 'a date like 2030-01-31T12:00:00Z',
+  revoked: 'true or false',
+  scopes: 'a list of strings',
+  allowedIPs: 'a list of strings',
+  rateLimit: 'whole numbers with no quotes, like {"limit":100,"windowSeconds":60}',
+};
 const MASKS_ONLY =
   'the keys have only masks, as in a listing from the API, and a mask cannot be turned back into a key. Use "keyward export", or a search of the tenant index.';
 
@@ -60,12 +72,16 @@ function keysFault(source: JsonObject): string | undefined {
     : undefined;
 }
 
-/** Such a date limits no access, and a store may hold one, so it is no reason to refuse the file. */
-function unreadableDate(source: JsonObject): string | undefined {
-  const holders = [source, ...storedKeysOf(source)];
-  return ['creationDate', 'lastModificationDate', 'lastUsedDate'].find((field) =>
-    holders.some((holder) => (holder[field] ?? '') !== '' && parseStoredDate(holder[field]) === undefined),
-  );
+/** OpenSearch's date fields and earlier releases read only ISO 8601, so a date that a database spelled is stored so. */
+function respellDates(source: JsonObject): void {
+  for (const holder of [source, ...storedKeysOf(source)]) {
+    for (const field of [...INFORMATIVE_DATES, 'expirationDate']) {
+      const date = holder[field];
+      const time =
+        typeof date === 'string' && /[ ,]|UTC/i.test(date) ? parseStoredDate(date.trim()) : undefined;
+      if (time !== undefined) holder[field] = new Date(time).toISOString();
+    }
+  }
 }
 
 /** Gives the tenant's id, or throws what is wrong with it. */
@@ -74,8 +90,13 @@ function check(source: unknown, now: number): string {
     throw new Error('this is not a tenant: it needs an itemId, and a search hit needs its _source.');
   }
   const id = requireTenantId(source.itemId, 'itemId');
+  respellDates(source);
   const record = readTenant(id, source);
-  if (record instanceof KeywardError) throw record;
+  if (record instanceof KeywardError) {
+    const [, form] =
+      Object.entries(FIELD_FORMS).find(([field]) => record.message.includes(`its ${field} `)) ?? [];
+    throw form ? new Error(`${record.message} Write ${form}.`) : record;
+  }
   const live = record.apiKeys.filter((key) => isLive(key, now));
   const properties =
     (source.properties ?? undefined) === undefined ? undefined : propertiesFault(source.properties);
@@ -98,11 +119,10 @@ export function readImportFile(bytes: Buffer, now: number): ImportFile {
         const id = check(source, now);
         if (tenants.has(id)) throw new Error(`the tenant "${id}" is in the file twice.`);
         tenants.set(id, source as JsonObject);
-        const field = warnings.length === 0 && unreadableDate(source as JsonObject);
-        if (field)
-          warnings.push(
-            `Line ${file.lineOf(path)}: in the tenant "${id}", a ${field} is not like 2026-07-16T10:07:28Z. It will not be shown, nor will any later date of that kind.`,
-          );
+        for (const warning of warningsAbout(source as JsonObject)) {
+          if (!warnings.some((earlier) => earlier.endsWith(warning)))
+            warnings.push(`Line ${file.lineOf(path)}: in the tenant "${id}", ${warning}`);
+        }
       } catch (error) {
         throw faultAt(file.lineOf(path), explain(error));
       }

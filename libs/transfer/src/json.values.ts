@@ -1,3 +1,5 @@
+import { constants } from 'node:buffer';
+import { gunzipSync } from 'node:zlib';
 import { findNodeAtLocation, type JSONPath, parse, type ParseError, parseTree } from 'jsonc-parser';
 import { decoderFor, KeywardError, parseJson } from '@keyward/api';
 
@@ -11,6 +13,21 @@ export interface JsonValue {
 const MOST_LEVELS = 64;
 const STRING_OR_BRACKET = /"[^"\\\r\n]*(?:\\.[^"\\\r\n]*)*"|[[\]{}]/g;
 
+/** Files that a backup may be, known by the bytes that mark them. */
+const OTHER_FORMATS: { name: string; mark: string; at?: number; advice?: string }[] = [
+  { name: 'a zip archive', mark: 'PK\x03\x04' },
+  { name: 'a tar archive', mark: 'ustar\0', at: 257 },
+  { name: 'a tar archive', mark: 'ustar  \0', at: 257 },
+  { name: 'compressed with bzip2', mark: 'BZh' },
+  { name: 'compressed with xz', mark: '\xfd7zXZ' },
+  { name: 'compressed with zstd', mark: '\x28\xb5\x2f\xfd' },
+  {
+    name: 'a SQLite database',
+    mark: 'SQLite format 3',
+    advice: 'Run "keyward export" on it, and import that.',
+  },
+];
+
 export function faultAt(line: number, fault: string): KeywardError {
   return new KeywardError('input_invalid', `Line ${line}: ${fault}`);
 }
@@ -19,13 +36,39 @@ function lineAt(text: string, offset: number): number {
   return text.slice(0, offset).split(/\r\n|\r|\n/).length;
 }
 
-export function decodeFile(bytes: Buffer): string {
+function tooLarge(): KeywardError {
+  return new KeywardError('input_invalid', 'The file is too large. Split it into files of under 500 MB.');
+}
+
+function gunzipped(bytes: Buffer): Buffer {
+  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: constants.MAX_STRING_LENGTH });
+  } catch (error) {
+    if ((error as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge();
+    throw new KeywardError(
+      'input_invalid',
+      'The gzip file is cut short or damaged. Copy or export it again.',
+    );
+  }
+}
+
+/** The text of a file, which may be gzipped. */
+export function decodeFile(file: Buffer): string {
+  const bytes = gunzipped(file);
+  const other = OTHER_FORMATS.find(
+    ({ mark, at = 0 }) => bytes.toString('latin1', at, at + mark.length) === mark,
+  );
+  if (other)
+    throw new KeywardError(
+      'input_invalid',
+      `The file is ${other.name}. ${other.advice ?? 'Unpack it first.'}`,
+    );
   const decoder = decoderFor(bytes);
   try {
     return decoder.decode(bytes);
   } catch (error) {
-    if ((error as { code?: string }).code === 'ERR_STRING_TOO_LONG')
-      throw new KeywardError('input_invalid', 'The file is too large. Split it into files of under 500 MB.');
+    if ((error as { code?: string }).code === 'ERR_STRING_TOO_LONG') throw tooLarge();
     const lossy = new TextDecoder(decoder.encoding).decode(bytes);
     throw faultAt(
       lineAt(lossy, lossy.indexOf('\uFFFD')),
