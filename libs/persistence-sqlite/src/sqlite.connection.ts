@@ -1,8 +1,8 @@
-import { closeSync, existsSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import Database from 'better-sqlite3';
-import { explain, FORMAT_VERSION, KeywardError, newerFormat, storeUnavailable } from '@keyward/api';
+import type Database from 'better-sqlite3';
+import { FORMAT_VERSION, KeywardError, newerFormat, storeUnavailable } from '@keyward/api';
 import { SCHEMA } from './schema';
+import { causeOf, openDatabase } from './sqlite.file';
 
 const LOCK_PATIENCE_MS = 10_000;
 
@@ -17,18 +17,19 @@ export class SqliteConnection {
   private constructor(
     private readonly database: Database.Database,
     readonly file: string,
+    /** False for the empty stand-in that a read-only command gets where there is no file. */
+    readonly exists: boolean,
   ) {}
 
   static async open(file: string, readOnly: boolean): Promise<SqliteConnection> {
     let database: Database.Database;
+    let exists: boolean;
     try {
-      // SQLite gives its WAL the mode of the main file.
-      if (!readOnly && !existsSync(file)) closeSync(openSync(file, 'a', 0o600));
-      database = new Database(existsSync(file) ? file : ':memory:', { timeout: 0 });
+      ({ database, exists } = openDatabase(file, readOnly));
     } catch (error) {
-      throw storeUnavailable(`Cannot open ${file}: ${explain(error)}`);
+      throw storeUnavailable(`Cannot open ${file}: ${causeOf(error)}`);
     }
-    const connection = new SqliteConnection(database, file);
+    const connection = new SqliteConnection(database, file, exists);
     try {
       await connection.prepare(readOnly);
     } catch (error) {
@@ -36,11 +37,6 @@ export class SqliteConnection {
       throw error;
     }
     return connection;
-  }
-
-  /** False for the empty stand-in that a read-only command gets where there is no file. */
-  get exists(): boolean {
-    return !this.database.memory;
   }
 
   statement<Row = unknown>(sql: string): Database.Statement<unknown[], Row> {
@@ -56,7 +52,7 @@ export class SqliteConnection {
       } catch (error) {
         if (error instanceof KeywardError) throw error;
         if (!isBusy(error) || waited > LOCK_PATIENCE_MS) {
-          throw storeUnavailable(`Cannot use ${this.file}: ${explain(error)}`);
+          throw storeUnavailable(`Cannot use ${this.file}: ${causeOf(error)}`);
         }
       }
       const pause = 2 + Math.random() * 10;
