@@ -1,6 +1,7 @@
 // Lets `npm start` and `npm test` work in a fresh clone, and after a pull. It may use nothing but Node itself.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { digestOfSources, ROOT, STAMP } from './sources.mjs';
 
@@ -14,10 +15,23 @@ function isInstalled() {
   );
 }
 
+/** SQLite's driver is a binary for one major version of Node. */
+function canLoadSqlite() {
+  try {
+    const Database = createRequire(import.meta.url)('better-sqlite3');
+    new Database(':memory:').close();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function run(command, message) {
   console.error(message);
   const { status } = spawnSync(command, { cwd: ROOT, shell: true, stdio: ['ignore', 2, 2] });
-  if (status !== 0) process.exit(status ?? 1);
+  if (status === 0) return;
+  console.error(`"${command}" failed. Put right what it says above, and try again.`);
+  process.exit(status ?? 1);
 }
 
 const [major, minor] = process.versions.node.split('.').map(Number);
@@ -29,5 +43,10 @@ if (!isInstalled())
   run(
     'npm ci --include=dev',
     'Installing dependencies. This takes a few minutes if SQLite has to be compiled.',
+  );
+if (!canLoadSqlite())
+  run(
+    'npm rebuild better-sqlite3',
+    `Rebuilding SQLite for Node ${process.version}. This takes a few minutes if it has to be compiled.`,
   );
 if (readIfThere(STAMP) !== digestOfSources()) run('npm run --silent build', 'Building Keyward.');

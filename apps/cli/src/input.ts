@@ -1,19 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { createInterface } from 'node:readline/promises';
 import { buffer } from 'node:stream/consumers';
-import { decoderFor } from '@keyward/api';
+import { decoderFor, reasonOf } from '@keyward/api';
 import { CommandError, UsageError } from './failure';
+import { passOnCtrlC } from './terminal';
 
 /** A file's bytes, or standard input's for `-`. */
 export async function readBytes(file: string): Promise<Buffer> {
   try {
     return await (file === '-' ? buffer(process.stdin) : readFile(file));
   } catch (error) {
-    const { code = 'unknown' } = error as NodeJS.ErrnoException;
-    const reason =
-      { ENOENT: 'there is no such file', EISDIR: 'it is a folder', EACCES: 'permission is denied' }[code] ??
-      code;
-    throw new CommandError(`Cannot read ${file}: ${reason}.`);
+    throw new CommandError(`Cannot read ${file}: ${reasonOf(error)}. Check its path, owner and mode.`);
   }
 }
 
@@ -21,6 +18,7 @@ export async function readBytes(file: string): Promise<Buffer> {
 async function askUnseen(question: string): Promise<string> {
   process.stderr.write(question);
   const prompt = createInterface({ input: process.stdin, terminal: true });
+  passOnCtrlC(prompt);
   const answer = await new Promise<string>((resolve) =>
     prompt.once('line', resolve).once('close', () => resolve('')),
   );

@@ -1,13 +1,19 @@
 import { type INestApplicationContext, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { CommandRunner } from 'nest-commander';
-import { type AdministratorCaller, printable, type Settings, withoutKeys } from '@keyward/api';
-import { CoreModule, readEnvironment } from '@keyward/core';
+import { type AdministratorCaller, printable, type Settings, Store, withoutKeys } from '@keyward/api';
+import { CoreModule, probeStore, readEnvironment } from '@keyward/core';
 import { MigrationsModule } from '@keyward/migrations';
 import { TransferModule } from '@keyward/transfer';
+import { CommandError, noStoreAt, UsageError } from './failure';
+import { type Commander, hintFor } from './hints';
 import { Terminal } from './terminal';
 
-type Commander = Parameters<CommandRunner['setCommand']>[0];
+/**
+ * How a command uses the store, and what happens where there is none. `read` warns, `inspect` reads and leaves that
+ * to the command, `write` fails, and `create` makes one and says so.
+ */
+type Access = 'read' | 'inspect' | 'write' | 'create';
 
 /** What a command works with once the store is open. */
 export interface Workspace {
@@ -19,22 +25,37 @@ export interface Workspace {
 @Module({ imports: [TransferModule, MigrationsModule] })
 class WorkspaceModule {}
 
+/** Commander would keep the last value of a repeated flag, and drop the others. */
+function onlyOnce(flag: string): (value: string, earlier?: string) => string {
+  return (value, earlier) => {
+    if (earlier === undefined || earlier === value) return value;
+    const advice = flag.includes('<list>')
+      ? 'Give it once, with commas between the values.'
+      : 'Give it once.';
+    throw new UsageError(`${/--[\w-]+/.exec(flag)![0]} is given twice. ${advice}`);
+  };
+}
+
 /** What every command shares: its help, its exit codes, and a store that opens only when it is needed. */
 export abstract class KeywardCommand<Flags = object> extends CommandRunner {
   protected abstract readonly examples: string[];
   protected readonly flags: Record<string, string> = {};
   protected readonly printsJson: boolean = true;
+  /** For a command that takes no argument: what someone who gives it one probably wants. */
+  protected readonly argumentHint?: string;
   protected terminal!: Terminal;
+  private knownSettings?: Settings;
 
   protected abstract execute(args: string[], flags: Flags): Promise<void>;
 
   override setCommand(command: Commander): this {
     const json = this.printsJson && { '--json': 'print JSON, for programs' };
     for (const [flag, description] of Object.entries({ ...this.flags, ...json }))
-      command.option(flag, description);
+      if (flag.includes('<')) command.option(flag, description, onlyOnce(flag));
+      else command.option(flag, description);
     command
       .addHelpText('after', `\nExamples:\n${this.examples.map((example) => `  ${example}`).join('\n')}`)
-      .allowExcessArguments(false)
+      .allowExcessArguments(this.argumentHint !== undefined)
       .enablePositionalOptions()
       .showHelpAfterError('Add --help to see how it is used.')
       .configureOutput({
@@ -45,22 +66,28 @@ export abstract class KeywardCommand<Flags = object> extends CommandRunner {
   }
 
   run(args: string[]): Promise<void> {
+    if (this.argumentHint && args.length > 0) throw new UsageError(this.argumentHint);
     const flags = this.command.opts();
     this.terminal = new Terminal(flags.json === true);
     return this.execute(args, flags as Flags);
   }
 
   protected settings(): Settings {
-    const { settings, unknown } = readEnvironment();
-    for (const name of unknown) this.terminal.warn(`${name} is not a setting, and is ignored.`);
-    return settings;
+    if (this.knownSettings) return this.knownSettings;
+    const { settings, warnings } = readEnvironment();
+    for (const warning of warnings) this.terminal.warn(warning);
+    return (this.knownSettings = settings);
   }
 
   protected async open<Result>(
-    mode: 'read' | 'write',
+    access: Access,
     work: (workspace: Workspace) => Promise<Result>,
   ): Promise<Result> {
     const settings = this.settings();
+    const mode = access === 'read' || access === 'inspect' ? 'read' : 'write';
+    const before = mode === 'write' ? await probeStore(settings) : undefined;
+    if (before?.origin === 'missing' && access === 'write')
+      throw new CommandError(noStoreAt(before.location));
     const core = CoreModule.register({
       settings: { useFactory: () => settings },
       mode,
@@ -71,6 +98,12 @@ export abstract class KeywardCommand<Flags = object> extends CommandRunner {
       { logger: false, abortOnError: false },
     );
     try {
+      if (before?.origin === 'missing')
+        this.terminal.say(`Made a new ${before.kind} store at ${before.location}.`);
+      if (access === 'read') {
+        const { origin, location } = await app.get<Store>(Store).maintenance.describe();
+        if (origin === 'missing') this.terminal.warn(noStoreAt(location));
+      }
       return await work({
         app,
         settings,
@@ -93,14 +126,20 @@ export abstract class CommandGroup extends KeywardCommand {
 
   override setCommand(command: Commander): this {
     super.setCommand(command);
-    command.allowExcessArguments();
+    // Else a mistyped command would be blamed on the flags that follow it.
+    command.allowExcessArguments().allowUnknownOption();
     return this;
   }
 
-  protected execute([name]: string[]): Promise<void> {
-    if (name === 'help') return this.command.help();
-    return name === undefined
-      ? this.command.help({ error: true })
-      : this.command.error(`error: unknown command '${name}'`);
+  protected execute(words: string[]): Promise<void> {
+    const { command } = this;
+    const [name, topic] = words;
+    if (name === undefined) return command.help({ error: true });
+    if (name === 'help') return (command.commands.find((one) => one.name() === topic) ?? command).help();
+    return command.error(
+      name.startsWith('-')
+        ? `error: unknown option '${name.split('=')[0]}'. A command's flags go after its name.`
+        : `error: unknown command '${name}'. ${hintFor(command, words)}`,
+    );
   }
 }

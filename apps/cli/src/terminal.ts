@@ -1,4 +1,4 @@
-import { createInterface } from 'node:readline/promises';
+import { createInterface, type Interface } from 'node:readline/promises';
 import { SingleBar } from 'cli-progress';
 import Table from 'cli-table3';
 import { type Log, printable } from '@keyward/api';
@@ -112,6 +112,7 @@ export class Terminal implements Reporter {
 
   async confirm(question: string): Promise<boolean> {
     const prompt = createInterface({ input: process.stdin, output: process.stderr });
+    passOnCtrlC(prompt);
     const closed = new Promise<string>((resolve) => prompt.once('close', () => resolve('')));
     const answer = await Promise.race([
       prompt.question(`${printable(question)} [y/N] `).catch(() => ''),
@@ -120,6 +121,14 @@ export class Terminal implements Reporter {
     prompt.close();
     return /^y(es)?$/i.test(answer.trim());
   }
+}
+
+/** At a prompt the terminal sends Ctrl-C as a key, and readline would take it for an empty answer. */
+export function passOnCtrlC(prompt: Interface): void {
+  prompt.once('SIGINT', () => {
+    process.stderr.write('\n');
+    process.kill(process.pid, 'SIGINT');
+  });
 }
 
 function duration(seconds: number): string {

@@ -1,5 +1,9 @@
 import { printable, type Settings, type StoreInfo, VERSION } from '@keyward/api';
 
+export function newStoreNotice({ kind, location }: StoreInfo): string {
+  return `\nMade a new ${kind} store at ${printable(location)}.\n`;
+}
+
 export function passwordNotice(settings: Settings, password: string): string {
   return `
 Keyward made a password for the administrator. It is shown only this once:

@@ -8,12 +8,12 @@ class ResetPassword extends KeywardCommand {
   protected readonly examples = ['keyward admin reset-password'];
 
   protected execute(): Promise<void> {
-    return this.open('write', async ({ app, settings }) => {
-      if (settings.adminPassword) {
-        throw new CommandError(
-          'KEYWARD_ADMIN_PASSWORD is set, and it wins over a generated password. Change it, or unset it first.',
-        );
-      }
+    if (this.settings().adminPassword) {
+      throw new CommandError(
+        'KEYWARD_ADMIN_PASSWORD is set, and it wins over a generated password. Change it, or unset it first.',
+      );
+    }
+    return this.open('create', async ({ app, settings }) => {
       const login = {
         user: settings.adminUser,
         password: await app.get(AdministratorAuthenticator).resetPassword(),

@@ -167,6 +167,8 @@ class RevokeKey extends KeywardCommand<Flags> {
   protected async execute([tenantId, keyId]: string[], { leaked, keyFile }: Flags): Promise<void> {
     if (leaked ? tenantId !== undefined : keyId === undefined)
       throw new UsageError('Give a tenant and a key id, or --leaked alone.');
+    if (keyFile !== undefined && !leaked)
+      throw new UsageError('--key-file goes with --leaked, and no key id.');
     const key = leaked ? await readKey(keyFile) : undefined;
     await this.open('write', async ({ app, caller }) => {
       const keys = app.get(ApiKeyService);

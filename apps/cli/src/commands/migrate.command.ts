@@ -107,7 +107,7 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
 
   private rehearse({ tenantId }: Flags): Promise<void> {
     const { terminal } = this;
-    return this.open('read', async ({ app }) => {
+    return this.open('inspect', async ({ app }) => {
       const steps = await this.plan(app, tenantId);
       const findings = (await app.get(StoreScanner).scan()).findings.filter(
         ({ kind }) => kind !== 'plaintext',
@@ -123,7 +123,7 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
 
   private migrate({ tenantId, yes }: Flags, waitSeconds: number): Promise<void> {
     const { terminal } = this;
-    return this.open('write', async ({ app, caller }) => {
+    return this.open('create', async ({ app, caller }) => {
       const runner = app.get(MigrationRunner);
       const plan = await this.plan(app, tenantId);
       if (isDue(plan, ADOPT)) await this.askToAdopt(yes);
@@ -191,6 +191,8 @@ class MigrationStatus extends KeywardCommand {
 })
 export class MigrateCommand extends MigratingCommand {
   protected readonly kind = 'migrate';
+  protected override readonly argumentHint =
+    'migrate takes only flags. Did you mean "keyward migrate status"?';
   protected readonly examples = [
     'keyward migrate --dry-run',
     'keyward migrate --yes',

@@ -56,7 +56,7 @@ export class ScanCommand extends KeywardCommand<{ all?: boolean }> {
     const { terminal } = this;
     const keys: (KeyLabel & { form: KeyForm })[] = [];
     const onKey = all || terminal.wantsJson ? keys.push.bind(keys) : undefined;
-    const report = await this.open('read', ({ app }) => app.get(StoreScanner).scan(onKey));
+    const report = await this.open('inspect', ({ app }) => app.get(StoreScanner).scan(onKey));
     const { store, tenants, forms, findings, purgeDue } = report;
     terminal.result({ ...report, keys }, () => {
       terminal.print(

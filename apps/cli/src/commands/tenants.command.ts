@@ -87,7 +87,7 @@ class CreateTenant extends KeywardCommand<Flags> {
 
   protected execute([requestedId = '']: string[], flags: Flags): Promise<void> {
     const input = { requestedId, ...fieldsOf(flags) };
-    return this.open('write', async ({ app, caller }) => {
+    return this.open('create', async ({ app, caller }) => {
       const { tenant, createdKeys } = await app.get(TenantService).create(input, caller);
       const reply = { ...tenant.toJSON(), createdKeys: createdKeys.map((created) => created.reveal()) };
       this.terminal.say(`Created the tenant ${tenant.itemId}.`);

@@ -1,19 +1,15 @@
-import { open, rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { Command } from 'nest-commander';
 import { count, explain, KeywardError, Store } from '@keyward/api';
 import { PurgeLedger } from '@keyward/services-common';
-import {
-  type ExportResult,
-  type ImportFile,
-  readImportFile,
-  TenantExporter,
-  TenantImporter,
-} from '@keyward/transfer';
-import { CommandError } from '../failure';
+import { type ImportFile, readImportFile, TenantExporter, TenantImporter } from '@keyward/transfer';
+import { CommandError, noStoreAt, UsageError } from '../failure';
 import { readBytes } from '../input';
 import { KeywardCommand } from '../keyward.command';
+import { isSameFile, isStandardOutput, toFile, toStandardOutput } from '../output';
 
 const IDS_SHOWN = 10;
+const STORE_FILES = ['keyward.sqlite', 'keyward.sqlite-wal', 'keyward.sqlite-shm', 'fingerprint-secret'];
 
 @Command({
   name: 'import',
@@ -33,7 +29,7 @@ export class ImportCommand extends KeywardCommand<{ replace?: boolean }> {
     const { terminal } = this;
     const file = checked(await readBytes(name));
     for (const warning of file.warnings) terminal.warn(warning);
-    await this.open('write', async ({ app, caller }) => {
+    await this.open('create', async ({ app, caller }) => {
       const result = await app.get(TenantImporter).run(file, replace, caller, terminal);
       const { created, replaced, skipped, failed } = result;
       terminal.result(result, () => {
@@ -61,28 +57,6 @@ function checked(bytes: Buffer): ImportFile {
   }
 }
 
-function toStandardOutput(text: string): Promise<void> {
-  return new Promise((resolve, reject) =>
-    process.stdout.write(text, (error) => (error ? reject(error) : resolve())),
-  );
-}
-
-/** An export that fails halfway must not replace a good one, nor look like one. */
-async function toPrivateFile(name: string, exporter: TenantExporter): Promise<ExportResult> {
-  const draft = `${name}.${process.pid}.partial`;
-  const file = await open(draft, 'wx', 0o600);
-  try {
-    const result = await exporter.run((text) => file.appendFile(text));
-    await file.sync();
-    await file.close();
-    await rename(draft, name);
-    return result;
-  } finally {
-    await file.close();
-    await rm(draft, { force: true });
-  }
-}
-
 @Command({
   name: 'export',
   description: 'Write every tenant as JSON Lines, with its hashes and never a plaintext key',
@@ -96,19 +70,26 @@ export class ExportCommand extends KeywardCommand<{ output?: string }> {
     '-o, --output <file>': 'write to this file, private to its owner, and not to standard output',
   };
 
-  protected execute(_args: string[], { output }: { output?: string }): Promise<void> {
+  protected override readonly argumentHint = 'To write to a file, use: keyward export --output FILE';
+
+  protected async execute(_args: string[], { output = '-' }: { output?: string }): Promise<void> {
     const { terminal } = this;
-    return this.open('read', async ({ app }) => {
+    if (output === '') throw new UsageError(this.argumentHint);
+    for (const name of STORE_FILES) {
+      if (await isSameFile(output, join(this.settings().dataDir, name)))
+        throw new UsageError(`--output names the store's own ${name}. Give it another path.`);
+    }
+    const isToFile = !(await isStandardOutput(output));
+    await this.open('inspect', async ({ app }) => {
       const { origin, location } = await app.get<Store>(Store).maintenance.describe();
-      if (origin === 'missing')
-        throw new CommandError(`There is no store at ${location}. Check the settings.`);
+      if (origin === 'missing') throw new CommandError(noStoreAt(location));
       const exporter = app.get(TenantExporter);
-      const result = await (output === undefined
-        ? exporter.run(toStandardOutput)
-        : toPrivateFile(output, exporter));
+      const produce = exporter.run.bind(exporter);
+      const result = await (isToFile ? toFile(output, produce) : toStandardOutput(produce));
+      if (!result) return;
       for (const { tenantId, reason } of result.failed) terminal.warn(`Not exported: ${tenantId}. ${reason}`);
       terminal.say(`Exported ${count(result.exported, 'tenant')}.`);
-      if (output !== undefined) terminal.result(result, () => undefined);
+      if (isToFile) terminal.result(result, () => undefined);
       this.failIf(result.failed.length > 0);
     });
   }
