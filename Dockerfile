@@ -1,7 +1,8 @@
 FROM node:22-bookworm AS build
 WORKDIR /app
 COPY . .
-RUN npm ci && npm prune --omit=dev --ignore-scripts
+# GraphQL and Terminus are peers of the package, and the server needs both.
+RUN npm ci && npm pkg delete devDependencies peerDependenciesMeta && npm prune --ignore-scripts
 
 FROM node:22-bookworm-slim
 WORKDIR /app

@@ -100,7 +100,7 @@ describe('keyward serve', () => {
       expect([brief(reply), reply.body.message]).toEqual([refusal, expect.stringContaining(limit)]);
     }
     expect((await server.admin(PUT, nested(32))).status).toBe(200);
-    expect(await server.checkAll(['k'.repeat(513), 'k'.repeat(20_000), privateKey])).toEqual([401, 431, 200]);
+    expect(await server.checkAll(['k'.repeat(513), 'k'.repeat(70_000), privateKey])).toEqual([401, 431, 200]);
     expect(await server.metric('keyward_checks_total{outcome="malformed"}')).toBe(1);
   });
 });

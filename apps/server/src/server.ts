@@ -3,7 +3,7 @@ import type { AddressInfo } from 'node:net';
 import type { INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
-import type { Clock, Log, Settings } from '@keyward/api';
+import { type Clock, type Log, reasonOf, type Settings } from '@keyward/api';
 import { SettingsError } from '@keyward/core';
 import { RequestAuthenticator } from '@keyward/http';
 import { ProxyEndpoint, VERIFY_PATH } from '@keyward/rest';
@@ -57,7 +57,7 @@ export class KeywardServer {
       throw new SettingsError([
         code === 'EADDRINUSE'
           ? `Port ${port} on ${host} is already in use. Stop what holds it, or set KEYWARD_PORT to another port`
-          : `Keyward cannot listen on ${host}, port ${port} (${code}). Check KEYWARD_HOST and KEYWARD_PORT`,
+          : `Keyward cannot listen on ${host}, port ${port}: ${reasonOf(error)}. Check KEYWARD_HOST and KEYWARD_PORT`,
       ]);
     }
     const { address, family, port: bound } = this.app.getHttpServer().address() as AddressInfo;

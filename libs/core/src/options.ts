@@ -106,7 +106,7 @@ const FIELDS = {
   ).optional(),
   hashIterations: number(1, ITERATIONS.most).default(ITERATIONS.standard),
   maxStaleSeconds: number(0, 86_400).default(30),
-  cacheMb: number(8, 1_000_000).default(256),
+  cacheMb: number(8, 8000).default(256),
   trustedProxies: commaList(
     string(
       (value) => parseRange(value) !== undefined,
