@@ -1,5 +1,6 @@
 import { getIntrospectionQuery } from 'graphql';
-import { bearer, brief } from '../support/client';
+import { BOUNDS, TenantRepository } from '@keyward/services-common';
+import { bearer, brief, tally, times } from '../support/client';
 import { legacyTenant } from '../support/fixtures';
 import { largeTenant, MANY_SCOPES } from '../support/large-tenant';
 import { seed, startServer, type TestServer } from '../support/server';
@@ -35,7 +36,7 @@ describe("a GraphQL request's cost", () => {
     ],
     ['aliases in introspection', `{ __schema { types { fields { ${aliases(480, 'name')} } } } }`],
   ])('is refused for %s, before anything is read', async (_name, query) => {
-    const read = jest.spyOn(server.store.tenants, 'read');
+    const read = jest.spyOn(server.app.get(TenantRepository), 'find');
     const reply = await server.graphql(query, owner);
     expect([brief(reply), reply.body.message]).toEqual([
       '400 query_too_complex',
@@ -43,6 +44,30 @@ describe("a GraphQL request's cost", () => {
     ]);
     expect(read).not.toHaveBeenCalled();
     read.mockRestore();
+  });
+
+  it('is refused for repeats of a field, even in a fragment that nothing uses', async () => {
+    const reply = await server.graphql(
+      `{ __typename } fragment F on Query { ${'__type(name: "a") { name } '.repeat(220)} }`,
+      {},
+    );
+    expect([brief(reply), reply.body.message]).toEqual([
+      '400 query_too_complex',
+      expect.stringContaining('same name'),
+    ]);
+  });
+
+  it('keeps an address to its share of the time for parsing, but lets its short requests by', async () => {
+    const bounds = jest.replaceProperty(BOUNDS as any, 'graphQlParsing', {
+      share: 1e-6,
+      burstMs: 0,
+      patienceMs: 10,
+    });
+    const strict = await startServer();
+    bounds.restore();
+    const replies = await times(3, () => strict.graphql('{ __schema { queryType { name } } }', {}));
+    expect(tally(replies.map(brief))).toEqual({ 200: 1, '429 rate_limited': 2 });
+    expect((await strict.graphql('{ tenants { itemId } }')).body).toEqual({ data: { tenants: [] } });
   });
 
   it('allows every field of a full tenant, a full page, and introspection', async () => {

@@ -12,6 +12,10 @@ describeOnEachStore('the report of a leak', (newStore) => {
       (key: string) => `\t${key}\r\n`,
       (key: string) => `\ufeff“${key}”,\u200b`,
       (key: string) => `Authorization: Bearer ${key}`,
+      (key: string) => `?auth=Bearer%20${key}&page=2`,
+      (key: string) => basic('acme', key).Authorization,
+      (key: string) => `> ${key.slice(0, 40)}\n> ${key.slice(40)}\nbye`,
+      (key: string) => key.toLowerCase().replace('unomi_v1_', ''),
       (key: string) => `API_KEY='${key}'`,
       (key: string) => `${key.slice(0, 40)}\n  ${key.slice(40)}`,
     ];
@@ -32,9 +36,12 @@ describeOnEachStore('the report of a leak', (newStore) => {
       [unmasked, bystander, spaced].map(async (key) => ({ keyHash: await server.hashes.hash(key) })),
     );
     await seed(server.store, legacyTenant('old', ...stored));
-    for (const key of [`${unmasked} `, spaced]) await server.ok('POST /cxs/apikeys/revoke', { key }, {});
+    const issued = (await server.createTenant()).privateKey;
+    for (const key of [`${issued.key} , ${unmasked} `, spaced])
+      await server.ok('POST /cxs/apikeys/revoke', { key }, {});
     expect(await server.checkAll([unmasked, bystander, spaced].map((key) => basic('old', key)))).toEqual([
       401, 200, 401,
     ]);
+    expect(await server.check(issued)).toBe(401);
   });
 });

@@ -43,6 +43,8 @@ export abstract class KeywardCommand<Flags = object> extends CommandRunner {
   protected readonly printsJson: boolean = true;
   /** For a command that takes no argument: what someone who gives it one probably wants. */
   protected readonly argumentHint?: string;
+  /** What it prints cannot be printed again, so a reader that has gone is a failure. */
+  protected readonly printsSecret: boolean = false;
   protected terminal!: Terminal;
   private knownSettings?: Settings;
 
@@ -69,6 +71,7 @@ export abstract class KeywardCommand<Flags = object> extends CommandRunner {
     if (this.argumentHint && args.length > 0) throw new UsageError(this.argumentHint);
     const flags = this.command.opts();
     this.terminal = new Terminal(flags.json === true);
+    if (this.printsSecret) process.stdout.once('error', () => this.reportLostSecret());
     return this.execute(args, flags as Flags);
   }
 
@@ -112,6 +115,13 @@ export abstract class KeywardCommand<Flags = object> extends CommandRunner {
     } finally {
       await app.close();
     }
+  }
+
+  private reportLostSecret(): void {
+    this.terminal.say(
+      'keyward: The change was made, but the new key or password could not be printed, and is lost. Make another, and revoke a lost key: "keyward keys list" shows it.',
+    );
+    process.exitCode = 1;
   }
 
   /** For a finding, or work that is left: the result is printed, and the exit code is 1. */

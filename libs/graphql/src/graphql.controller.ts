@@ -22,14 +22,14 @@ import {
   requestBehind,
 } from '@keyward/http';
 import { AN_OBJECT, parseInput, text } from '@keyward/services';
-import { BOUNDS, networkOf, Pacer } from '@keyward/services-common';
+import { BOUNDS, networkOf, WorkThrottle } from '@keyward/services-common';
 import { formatError, formatted } from './graphql.errors';
 import { enforceLimits } from './query.limits';
 
 /** Keeps the parser's recursion, and validation's comparing of fields, small. */
 const MOST_TOKENS = 2000;
-/** An ordinary request is parsed and validated in about a millisecond. */
-const COSTLY_MS = 5;
+/** A request of up to this many characters is cheap, and never waits behind another from its address. */
+const SHORT_QUERY = 500;
 
 const graphQlInput = z.object(
   {
@@ -52,7 +52,7 @@ interface Reply {
 @KeywardController('graphql')
 @OpenAccess()
 export class GraphQlController {
-  private readonly pacer = new Pacer(BOUNDS.refusals.costlyQuery);
+  private readonly throttle = new WorkThrottle(BOUNDS.graphQlParsing);
 
   constructor(
     @Inject(Log) private readonly log: Log,
@@ -67,7 +67,7 @@ export class GraphQlController {
       'Each root field is checked like its REST route. A refusal is in `errors`, with its code in `extensions`.',
     body: [graphQlInput, { query: '{ tenants(limit: 10) { itemId } }' }],
     returns: 'GraphQlResult',
-    errors: ['query_invalid', 'query_too_complex'],
+    errors: ['query_invalid', 'query_too_complex', 'rate_limited'],
   })
   async run(@JsonBody() body: unknown, @Res() response: PlatformReply): Promise<void> {
     const reply = await this.answer(parseInput(graphQlInput, body), requestBehind(response));
@@ -83,18 +83,12 @@ export class GraphQlController {
       .send({ errorMessage: extensions?.errorMessage, code: extensions?.code, message, ...reply });
   }
 
-  /**
-   * Parsing, validation and introspection need no credential and hold up the event loop, so a client whose
-   * requests take long in them gets its replies spaced out.
-   */
-  private async answer(input: z.output<typeof graphQlInput>, req: object): Promise<Reply> {
-    const startedAt = performance.now();
-    const reply = this.start(input, req);
-    const blockedMs = performance.now() - startedAt;
-    const isRefused = !(reply instanceof Promise) && !('data' in reply);
-    if (isRefused || blockedMs > COSTLY_MS)
-      await this.pacer.wait(networkOf(this.requests.addressOf(nodeRequest(req))), blockedMs);
-    return reply;
+  /** Parsing, validation and introspection need no credential, and hold up the event loop while they run. */
+  private answer(input: z.output<typeof graphQlInput>, req: object): Reply | Promise<Reply> {
+    if (input.query.length <= SHORT_QUERY && !/\b__(schema|type)\b/.test(input.query))
+      return this.start(input, req);
+    const client = networkOf(this.requests.addressOf(nodeRequest(req)));
+    return this.throttle.run(client, () => this.start(input, req));
   }
 
   private start(

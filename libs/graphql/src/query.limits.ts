@@ -1,9 +1,11 @@
-import { type DocumentNode, Kind, type OperationDefinitionNode, type SelectionSetNode } from 'graphql';
+import { type DocumentNode, Kind, type OperationDefinitionNode, type SelectionSetNode, visit } from 'graphql';
 import { KeywardError, LIMITS } from '@keyward/api';
 import { fieldsOf, type Fragments, largestCost } from './query.cost';
 
 /** Bounds what aliases and fragments can multiply to. The standard introspection query has about 230. */
 const MOST_FIELDS = 500;
+/** Validation compares each pair of fields that have the same name in the reply. */
+const MOST_REPEATS = 100;
 /** The standard introspection query, which tools send under this name, is deeper than the limit. */
 const INTROSPECTION = { name: 'IntrospectionQuery', depth: 16 };
 
@@ -22,7 +24,8 @@ function depthLimitOf({ name, selectionSet }: OperationDefinitionNode): number {
  * Runs before validation, whose own cost grows quickly with size. Every step counts against one budget, so
  * even a cycle of fragments ends at once.
  */
-export function enforceLimits({ definitions }: DocumentNode): void {
+export function enforceLimits(document: DocumentNode): void {
+  const { definitions } = document;
   const fragments = Object.create(null) as Fragments;
   for (const one of definitions) if (one.kind === Kind.FRAGMENT_DEFINITION) fragments[one.name.value] = one;
   let steps = 0;
@@ -56,4 +59,18 @@ export function enforceLimits({ definitions }: DocumentNode): void {
       );
     }
   }
+  limitRepeats(document);
+}
+
+/** Counts the whole document, since validation also reads the fragments that no operation uses. */
+function limitRepeats(document: DocumentNode): void {
+  const counts = new Map<string, number>();
+  visit(document, {
+    Field({ alias, name }) {
+      const { value } = alias ?? name;
+      const count = (counts.get(value) ?? 0) + 1;
+      if (count > MOST_REPEATS) throw tooComplex(`${MOST_REPEATS} fields of the same name`);
+      counts.set(value, count);
+    },
+  });
 }

@@ -28,11 +28,8 @@ export const BOUNDS = {
   budget: { burst: 10_000, perSecond: 50 },
   /** The revocations that each key may make once that is spent. */
   spareRevocations: { burst: 3, perSecond: 1 / 60 },
-  refusals: {
-    overBudget: { spacingMs: 10, mostMs: 5000 },
-    /** For each millisecond that it took to parse and validate. */
-    costlyQuery: { spacingMs: 30, mostMs: 5000 },
-  },
+  budgetRefusals: { spacingMs: 10, mostMs: 5000 },
+  graphQlParsing: { share: 0.05, burstMs: 250, patienceMs: 5000 },
   adminBrake: { attempts: 10, windowMs: 60_000, addresses: 50_000 },
   writePatienceMs: 20_000,
 } as const;

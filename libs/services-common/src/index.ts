@@ -10,6 +10,7 @@ export {
 export { AdministratorAuthenticator } from './access/administrator.authenticator';
 export { MemoryRateLimiter, RedisRateLimiter } from './access/rate.limiter';
 export { hasEveryScope, hasScopes, MANAGE_KEYS, SCOPE_FORM, SCOPE_PATTERN } from './access/scopes';
+export { WorkThrottle } from './access/work.throttle';
 export { BOUNDS } from './bounds';
 export { ApiKeyAuthenticator } from './checking/api-key.authenticator';
 export { CacheRefresher } from './checking/cache.refresher';
@@ -19,8 +20,7 @@ export { UsageRecorder } from './checking/usage.recorder';
 export { errorFor, rateLimited, type Verdict } from './checking/verdict';
 export { BackgroundWork } from './concurrency/background.work';
 export { chunksOf } from './concurrency/batcher';
-export { Pacer } from './concurrency/pacer';
-export { couldBeKey, generateKey } from './keys/key-format';
+export { couldBeKey, generateKey, isUnguessable } from './keys/key-format';
 export { type HashedKey, KeyMint } from './keys/key.mint';
 export { Pbkdf2ApiKeyHashService } from './keys/pbkdf2-api-key-hash.service';
 export { hasPlaintextFields, PlaintextHasher } from './keys/plaintext.hasher';

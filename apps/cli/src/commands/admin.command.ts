@@ -5,6 +5,7 @@ import { CommandGroup, KeywardCommand } from '../keyward.command';
 
 @SubCommand({ name: 'reset-password', description: 'Generate a new password, and print it once' })
 class ResetPassword extends KeywardCommand {
+  protected override readonly printsSecret = true;
   protected readonly examples = ['keyward admin reset-password'];
 
   protected execute(): Promise<void> {

@@ -1,7 +1,7 @@
 import { Command, SubCommand } from 'nest-commander';
 import { API_KEY_TYPES, type ApiKeyType, type RateLimit } from '@keyward/api';
 import { ApiKeyService, type KeyFieldsInput, LeakedKeyService } from '@keyward/services';
-import { ApiKeyAuthenticator, couldBeTenantId, errorFor } from '@keyward/services-common';
+import { ApiKeyAuthenticator, couldBeTenantId, errorFor, isUnguessable } from '@keyward/services-common';
 import { UsageError } from '../failure';
 import { clearable, readKey, wholeNumber } from '../input';
 import { CommandGroup, KeywardCommand } from '../keyward.command';
@@ -68,6 +68,7 @@ class ListKeys extends KeywardCommand {
 
 @SubCommand({ name: 'create', arguments: '<tenant>', description: 'Add a key, and print it once' })
 class CreateKey extends KeywardCommand<Flags> {
+  protected override readonly printsSecret = true;
   protected readonly examples = [
     'keyward keys create acme --type private --name billing --scopes orders:read --rate-limit 100/60',
     'keyward keys create acme --type public --replace',
@@ -134,6 +135,7 @@ class UpdateKey extends KeywardCommand<Flags> {
   description: 'Make a successor, print it once, and end the old key',
 })
 class RotateKey extends KeywardCommand<Flags> {
+  protected override readonly printsSecret = true;
   protected readonly examples = ['keyward keys rotate acme KEY_ID --grace-seconds 86400'];
   protected override readonly flags = {
     '--grace-seconds <seconds>': 'how long the old key goes on working (default 0, at most 30 days)',
@@ -169,6 +171,10 @@ class RevokeKey extends KeywardCommand<Flags> {
       throw new UsageError('Give a tenant and a key id, or --leaked alone.');
     if (keyFile !== undefined && !leaked)
       throw new UsageError('--key-file goes with --leaked, and no key id.');
+    if (keyId !== undefined && isUnguessable(keyId))
+      throw new UsageError(
+        'That is a key, and not its id. Send it to "keyward keys revoke --leaked" on standard input.',
+      );
     const key = leaked ? await readKey(keyFile) : undefined;
     await this.open('write', async ({ app, caller }) => {
       const keys = app.get(ApiKeyService);
@@ -180,6 +186,8 @@ class RevokeKey extends KeywardCommand<Flags> {
       this.terminal.result({ revoked }, () =>
         this.terminal.print(...(lines.length > 0 ? lines : ["That is no tenant's private key."])),
       );
+      if (revoked.length === 0)
+        this.terminal.say('A public key is revoked by its id, which "keyward keys verify" shows.');
       for (const one of revoked) warnOfOffspring(this.terminal, await keys.list(one.tenantId), [one.keyId]);
       this.failIf(revoked.length === 0);
     });
@@ -218,6 +226,10 @@ class VerifyKey extends KeywardCommand<Flags> {
           : `Refused: ${verdict.outcome.replace('_', ' ')}.`,
       ),
     );
+    if (['unknown', 'malformed'].includes(verdict.outcome) && /[\s"'`]/.test(key))
+      this.terminal.warn(
+        'The text has spaces or quotes in it, and a key is checked exactly. Send the key alone.',
+      );
     this.failIf(!identity);
   }
 }

@@ -82,6 +82,7 @@ class ShowTenant extends KeywardCommand {
   description: 'Create a tenant, and print its two keys once',
 })
 class CreateTenant extends KeywardCommand<Flags> {
+  protected override readonly printsSecret = true;
   protected readonly examples = ['keyward tenants create acme --name "Acme Ltd"'];
   protected override readonly flags = FIELD_FLAGS;
 

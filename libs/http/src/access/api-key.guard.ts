@@ -108,7 +108,7 @@ export class ApiKeyGuard implements CanActivate {
     if (tenantId && second === undefined && (await this.tenants.find(tenantId))) return tenantId;
     throw new KeywardError(
       'tenant_header_invalid',
-      'The administrator must name one existing tenant in X-Unomi-Tenant-Id.',
+      'The administrator must name one existing tenant in X-Unomi-Tenant-Id, or in GraphQL with the argument tenantId.',
     );
   }
 }

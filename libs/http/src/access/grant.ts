@@ -48,7 +48,9 @@ function granted<Value>(
     const grant = grantOf(context);
     const value = grant && pick(grant, context);
     if (value === undefined)
-      throw new Error('This parameter needs @UseGuards(ApiKeyGuard) and @RequireApiKey() on its route.');
+      throw new Error(
+        `${context.getClass().name}.${context.getHandler().name} asks who is calling, but no key was checked. It needs @UseGuards(ApiKeyGuard) or the global guard, and @RequireApiKey() in place of any @SkipApiKey().`,
+      );
     return value;
   });
 }

@@ -78,7 +78,7 @@ export class ApiKeyAuthenticator {
       return known;
     }
     this.metrics.cacheMisses++;
-    const current = known && (await this.cache.current(known.id, askedAt));
+    const current = known && (await this.cache.getFresh(known.id, askedAt));
     if (holds(current, digest)) return current;
     return tenantId === undefined
       ? this.lookup.soleHolder(presented)

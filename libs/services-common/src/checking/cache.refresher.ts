@@ -36,7 +36,7 @@ export class CacheRefresher {
     for (const ids of chunksOf([...this.changed], BOUNDS.knownKeys.size)) {
       if (this.mustPause) return;
       for (const id of ids) this.changed.delete(id);
-      const loaded = await this.cache.load(ids, true).catch(asFailure);
+      const loaded = await this.cache.reloadAll(ids, true).catch(asFailure);
       const tenants: CachedTenant[] = [];
       for (const [position, id] of ids.entries()) {
         const tenant = loaded instanceof KeywardError ? loaded : loaded[position];
@@ -69,7 +69,7 @@ export class CacheRefresher {
     const { period } = this.watcher;
     const cached = (): CachedTenant[] => ids.flatMap((id) => this.cache.peek(id) ?? []);
     const old = cached().filter((tenant) => tenant.period !== period);
-    await this.cache.load(
+    await this.cache.reloadAll(
       old.map(({ id }) => id),
       true,
     );
@@ -83,7 +83,7 @@ export class CacheRefresher {
       for (const [position, found] of (await this.lookup.search(wanted)).entries()) {
         const [holder, other] = found.tenants;
         const { digest } = wanted[position]!;
-        if (holder && !other && holds(holder, digest)) this.lookup.remember(holder, digest, found);
+        if (holder && !other && holds(holder, digest)) this.lookup.noteUnshared(holder, digest, found);
       }
     }
   }

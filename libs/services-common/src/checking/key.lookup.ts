@@ -54,7 +54,7 @@ export class KeyLookup {
 
   /** The named tenant, if it holds the key. Only here can a check find a key that was stored with no mask. */
   async inTenant(presented: PresentedKey, tenantId: string): Promise<CachedTenant | undefined> {
-    const tenant = await this.cache.fetch(tenantId, presented.askedAt, 'unknown');
+    const tenant = await this.cache.reload(tenantId, presented.askedAt, 'unknown');
     if (!tenant || holds(tenant, presented.digest)) return tenant;
     return (await this.holdersAmong([tenant], presented, true))[0];
   }
@@ -76,7 +76,7 @@ export class KeyLookup {
       );
       return undefined;
     }
-    if (holders[0]) this.remember(holders[0], digest, found);
+    if (holders[0]) this.noteUnshared(holders[0], digest, found);
     return holders[0];
   }
 
@@ -93,7 +93,7 @@ export class KeyLookup {
   }
 
   /** Lets the cache answer for this key from now on, unless the search may have missed a second holder. */
-  remember(holder: CachedTenant, digest: string, { isPartial, changeCount, period }: Found): void {
+  noteUnshared(holder: CachedTenant, digest: string, { isPartial, changeCount, period }: Found): void {
     // When a lost shard comes back the period ends, so every key is searched for again.
     const isWhole = !isPartial || this.watcher.lostShards > 0;
     if (isWhole && changeCount === this.changeCount) this.cache.noteUnshared(holder, digest, period);
@@ -118,7 +118,7 @@ export class KeyLookup {
     }
     let { isPartial } = result;
     for (const ids of chunksOf(toRead, BOUNDS.knownKeys.size)) {
-      for (const loaded of await this.cache.load(ids)) {
+      for (const loaded of await this.cache.reloadAll(ids)) {
         if (loaded instanceof KeywardError) isPartial = true;
         else if (loaded) tenants.push(loaded);
       }
@@ -148,7 +148,7 @@ export class KeyLookup {
     // Derivations take long, and a key may have been revoked meanwhile.
     const now = this.clock.elapsed();
     await this.watcher.catchUp(now);
-    const current = await Promise.all([...ids].map((id) => this.cache.current(id, now)));
+    const current = await Promise.all([...ids].map((id) => this.cache.getFresh(id, now)));
     for (const key of current.flatMap((tenant) => tenant?.keys ?? [])) {
       if (matches.some(({ keyHash }) => keyHash === key.keyHash)) key.digest = digest;
     }

@@ -28,9 +28,9 @@ type Comparisons = LRUCache<string, Promise<boolean>>;
 export class SlowPath {
   private readonly queue = new FairQueue(BOUNDS.slowPath);
   /** Comparisons under way or done, so that equal requests share one derivation. */
-  private readonly ofStrangers: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
+  private readonly ofUnknownKeys: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
   /** The same for keys that some tenant holds, where wrong keys cannot push them out. */
-  private readonly ofRealKeys: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
+  private readonly ofStoredKeys: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
 
   constructor(
     @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
@@ -45,34 +45,34 @@ export class SlowPath {
    * The candidates that the key matches. It tries them all, since two tenants may hold one key, and has one
    * deadline for all of them.
    *
-   * @param isReal the key is already known to be some tenant's, so it goes ahead of unknown keys
+   * @param isStored the key is already known to be some tenant's, so it goes ahead of unknown keys
    */
-  async match(presented: PresentedKey, candidates: CachedKey[], isReal: boolean): Promise<CachedKey[]> {
+  async match(presented: PresentedKey, candidates: CachedKey[], isStored: boolean): Promise<CachedKey[]> {
     const deadline = performance.now() + BOUNDS.slowPath.patienceMs;
     const matches: CachedKey[] = [];
     for (const candidate of candidates) {
-      const comparison = this.compare(presented, candidate, isReal || matches.length > 0);
+      const comparison = this.compare(presented, candidate, isStored || matches.length > 0);
       if (await beforeDeadline(comparison, deadline)) matches.push(candidate);
     }
     return matches;
   }
 
-  private compare(presented: PresentedKey, candidate: CachedKey, isReal: boolean): Promise<boolean> {
+  private compare(presented: PresentedKey, candidate: CachedKey, isStored: boolean): Promise<boolean> {
     const { identity, keyHash = '', tail = '' } = candidate;
     const name = `${presented.digest} ${keyHash} ${identity.tenantId}`;
-    const comparisons = isReal ? this.ofRealKeys : this.ofStrangers;
-    const known = this.ofRealKeys.get(name) ?? comparisons.get(name);
+    const comparisons = isStored ? this.ofStoredKeys : this.ofUnknownKeys;
+    const known = this.ofStoredKeys.get(name) ?? comparisons.get(name);
     if (known) return known;
 
     const verify = (): Promise<boolean> => this.hashes.verify(presented.key, keyHash);
-    const group = isReal ? URGENT : networkOf(presented.address?.());
+    const group = isStored ? URGENT : networkOf(presented.address?.());
     const isCheap = parseStoredHash(keyHash)?.form === 'sha256';
-    const result = isCheap ? verify() : this.queue.run(group, isReal ? presented.digest : tail, verify);
+    const result = isCheap ? verify() : this.queue.run(group, isStored ? presented.digest : tail, verify);
     comparisons.set(name, result);
     result.then(
       (isMatch) => {
         if (!isMatch) return;
-        this.ofRealKeys.set(name, result);
+        this.ofStoredKeys.set(name, result);
         this.saveFingerprint(presented.key, identity.tenantId, keyHash);
       },
       () => comparisons.delete(name),

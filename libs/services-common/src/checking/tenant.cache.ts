@@ -24,8 +24,8 @@ export class TenantCache {
   private readonly reads = new Set<Set<string>>();
   /** Reads for known keys and for unknown ones queue apart, so that wrong keys cannot hold up right ones. */
   private readonly queues = {
-    known: new Batcher<string, Loaded>(BOUNDS.knownKeys, (ids) => this.load(ids)),
-    unknown: new Batcher<string, Loaded>(BOUNDS.unknownKeys, (ids) => this.load(ids)),
+    known: new Batcher<string, Loaded>(BOUNDS.knownKeys, (ids) => this.reloadAll(ids)),
+    unknown: new Batcher<string, Loaded>(BOUNDS.unknownKeys, (ids) => this.reloadAll(ids)),
   };
 
   constructor(
@@ -57,16 +57,16 @@ export class TenantCache {
     if (!tenant || !key) return undefined;
     if (tenantId === undefined && !this.watcher.vouchesFor(key.unsharedIn, askedAt, BOUNDS.unsharedTtlMs))
       return undefined;
-    // Only a right key counts as a use, so wrong ones keep nothing in the cache.
+    // Only a right key moves a cached tenant away from eviction.
     return this.tenants.get(tenant.id);
   }
 
   /** The tenant, from memory if the watcher vouches for it, and else from the store. */
-  async current(id: string, askedAt: number): Promise<CachedTenant | undefined> {
+  async getFresh(id: string, askedAt: number): Promise<CachedTenant | undefined> {
     const cached = this.tenants.peek(id);
     if (this.watcher.vouchesFor(cached?.period, askedAt)) return cached;
     try {
-      return await this.fetch(id, askedAt, 'known');
+      return await this.reload(id, askedAt, 'known');
     } catch (error) {
       // The watcher may have found an outage while the read was waiting.
       if (this.watcher.vouchesFor(cached?.period, askedAt)) return cached;
@@ -75,7 +75,7 @@ export class TenantCache {
   }
 
   /** The tenant as the store has it now, in a batch with other requests. */
-  async fetch(id: string, askedAt: number, queue: 'known' | 'unknown'): Promise<CachedTenant | undefined> {
+  async reload(id: string, askedAt: number, queue: 'known' | 'unknown'): Promise<CachedTenant | undefined> {
     await this.watcher.requireConfirmed(askedAt);
     const loaded = await this.queues[queue].load(id, id);
     if (loaded instanceof KeywardError) throw loaded;
@@ -83,14 +83,14 @@ export class TenantCache {
   }
 
   /** Brings tenants up to date. With `onlyCached`, one that is not in the cache is read but not added. */
-  async load(ids: string[], onlyCached = false): Promise<Loaded[]> {
+  async reloadAll(ids: string[], onlyCached = false): Promise<Loaded[]> {
     const results = new Map<string, Loaded>();
     for (let open = ids, attempt = 1; open.length > 0 && attempt <= MOST_ATTEMPTS; attempt++) {
       const { period } = this.watcher;
       const outdated = new Set<string>();
       this.reads.add(outdated);
       try {
-        for (const [id, loaded] of await this.read(open)) {
+        for (const [id, loaded] of await this.readChanged(open)) {
           // An outdated answer is never kept. After the last attempt it still serves the requests that
           // waited for it, since it is newer than they are.
           results.set(id, loaded);
@@ -139,7 +139,7 @@ export class TenantCache {
   }
 
   /** Asks for revisions first, so that a tenant which has not changed is neither read nor built again. */
-  private async read(ids: string[]): Promise<Map<string, Loaded>> {
+  private async readChanged(ids: string[]): Promise<Map<string, Loaded>> {
     const results = new Map<string, Loaded>();
     const cached = ids.flatMap((id) => this.tenants.peek(id) ?? []).filter((tenant) => tenant.period);
     if (cached.length > 0) {

@@ -54,7 +54,7 @@ export class UsageRecorder {
     const changed = uses
       .flatMap((use) => this.cache.peek(use.tenantId) ?? [])
       .filter((tenant) => !tenant.period);
-    await this.cache.load([...new Set(changed.map(({ id }) => id))], true);
+    await this.cache.reloadAll([...new Set(changed.map(({ id }) => id))], true);
     const gone: KeyUse[] = [];
     const unsure: KeyUse[] = [];
     for (const use of uses) {

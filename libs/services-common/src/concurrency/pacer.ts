@@ -17,11 +17,10 @@ export class Pacer {
 
   constructor(private readonly bounds: PaceBounds) {}
 
-  /** @param weight how many spacings the next reply must wait */
-  async wait(client: string, weight = 1): Promise<void> {
+  async wait(client: string): Promise<void> {
     const now = performance.now();
     const turn = Math.min(Math.max(this.nextTurns.get(client) ?? now, now), now + this.bounds.mostMs);
-    this.nextTurns.set(client, turn + weight * this.bounds.spacingMs);
+    this.nextTurns.set(client, turn + this.bounds.spacingMs);
     if (turn > now) await sleep(turn - now);
   }
 }

@@ -35,7 +35,7 @@ export class TenantBudget {
   private readonly ofTenants = new Buckets(BOUNDS.budget);
   /** A thief with one of the tenant's keys can spend the budget, and the owner must still be able to revoke that key. */
   private readonly revocationsOfKeys = new Buckets(BOUNDS.spareRevocations);
-  private readonly refusals = new Pacer(BOUNDS.refusals.overBudget);
+  private readonly refusals = new Pacer(BOUNDS.budgetRefusals);
 
   constructor(
     @Inject(Clock) private readonly clock: Clock,
