@@ -1,0 +1,148 @@
+import { escapeIdentifier, Pool, type PoolClient, type QueryResult } from 'pg';
+import {
+  explain,
+  FORMAT_VERSION,
+  KeywardError,
+  newerFormat,
+  type PostgresSettings,
+  storeUnavailable,
+} from '@keyward/api';
+
+/** Runs one statement in the current transaction, and gives its rows. */
+export type Query = <Row = unknown>(sql: string, values?: unknown[]) => Promise<Row[]>;
+
+/**
+ * Each kind of work has a pool of its own, so that nothing can keep the watcher's poll waiting, and writes that
+ * wait for a lock cannot hold up the reads that check keys. The timeout counts once for getting a connection, and
+ * once for the transaction.
+ */
+const POOLS = {
+  feed: { connections: 1, timeoutMs: 3000, access: 'READ ONLY' },
+  read: { connections: 5, timeoutMs: 5000, access: 'READ ONLY' },
+  write: { connections: 4, timeoutMs: 10_000, access: '' },
+} as const;
+type PoolName = keyof typeof POOLS;
+
+/** The server ends the transaction of a node that has frozen, before others give up waiting for its locks. */
+const IDLE_IN_TRANSACTION_MS = 5000;
+const UNDEFINED_TABLE = '42P01';
+
+const ignore = (): void => undefined;
+
+function createPool({ host, port, user, password, database, tls }: PostgresSettings, name: PoolName): Pool {
+  const pool = new Pool({
+    host,
+    port,
+    user,
+    password,
+    database,
+    ssl: tls ? { ...tls, rejectUnauthorized: true } : false,
+    application_name: 'keyward',
+    max: POOLS[name].connections,
+    connectionTimeoutMillis: POOLS[name].timeoutMs,
+    allowExitOnIdle: true,
+  });
+  // A broken connection fails its own query and leaves the pool. With no listener it would also end the process.
+  return pool.on('error', ignore).on('connect', (client) => client.on('error', ignore));
+}
+
+/**
+ * Keyward's schema on a primary server. Every call is one transaction, and nothing is kept in the session, so it
+ * works through a pooler in transaction mode. No call is repeated: a write whose reply was lost would then conflict
+ * with itself.
+ */
+export class PostgresConnection {
+  readonly schema: string;
+  /** For people. It has no password. */
+  readonly location: string;
+  /** False where a read-only command found no schema. The store then reads as empty. */
+  exists = true;
+  private readonly pools: Record<PoolName, Pool>;
+  private closing?: Promise<unknown>;
+
+  constructor(settings: PostgresSettings) {
+    const { host, port, database, schema } = settings;
+    this.schema = schema;
+    this.location = `${host}:${port}/${database}, schema ${schema}`;
+    this.pools = {
+      feed: createPool(settings, 'feed'),
+      read: createPool(settings, 'read'),
+      write: createPool(settings, 'write'),
+    };
+  }
+
+  read<Row>(sql: string, values?: unknown[], pool: 'read' | 'feed' = 'read'): Promise<Row[]> {
+    return this.exists ? this.transaction(pool, (query) => query<Row>(sql, values)) : Promise.resolve([]);
+  }
+
+  /** Durable once it resolves. */
+  write<Result>(work: (query: Query) => Promise<Result>): Promise<Result> {
+    return this.transaction('write', async (query) => {
+      const [state] = await query<{ format: number }>('SELECT format FROM state');
+      this.requireFormat(state);
+      return work(query);
+    });
+  }
+
+  requireFormat<State extends { format: number }>(state: State | undefined): asserts state is State {
+    if (!state) throw storeUnavailable(`The table "state" is empty in ${this.location}. Finish the restore.`);
+    if (state.format > FORMAT_VERSION) throw newerFormat(this.location, state.format);
+  }
+
+  async transaction<Result>(pool: PoolName, work: (query: Query) => Promise<Result>): Promise<Result> {
+    const { timeoutMs } = POOLS[pool];
+    const client = await this.pools[pool].connect().catch((error: unknown) => {
+      throw this.failure(error);
+    });
+    let isLate = false;
+    // The server's own timeout is of no use when the server is frozen. Ending the client fails its query.
+    const timer = setTimeout(() => {
+      isLate = true;
+      void client.end();
+    }, timeoutMs);
+    try {
+      await this.begin(client, pool);
+      const result = await work(async <Row>(sql: string, values?: unknown[]) => {
+        return (await client.query(sql, values)).rows as Row[];
+      });
+      await client.query('COMMIT');
+      client.release();
+      return result;
+    } catch (error) {
+      // Closing the connection rolls back, and the next one looks up the host again, which may have failed over.
+      client.release(true);
+      throw this.failure(isLate ? new Error(`no answer in ${timeoutMs / 1000} seconds`) : error);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  async close(): Promise<void> {
+    await (this.closing ??= Promise.all(Object.values(this.pools).map((pool) => pool.end())));
+  }
+
+  /** A pooler may give each transaction another server, so each one asks whether it is on a standby. */
+  private async begin(client: PoolClient, pool: PoolName): Promise<void> {
+    const { access, timeoutMs } = POOLS[pool];
+    const results = (await client.query(`
+      BEGIN ISOLATION LEVEL READ COMMITTED ${access};
+      SET LOCAL search_path = ${escapeIdentifier(this.schema)}, pg_temp;
+      SET LOCAL statement_timeout = ${timeoutMs};
+      SET LOCAL idle_in_transaction_session_timeout = ${IDLE_IN_TRANSACTION_MS};
+      SET LOCAL jit = off;
+      SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
+      SELECT pg_is_in_recovery() AS is_standby`)) as unknown as QueryResult<{ is_standby: boolean }>[];
+    if (results.at(-1)?.rows[0]?.is_standby !== false)
+      throw new Error('it is a standby, whose answers may lag. KEYWARD_POSTGRES_URL must name the primary');
+  }
+
+  private failure(error: unknown): KeywardError {
+    if (error instanceof KeywardError) return error;
+    const { code } = error as { code?: string };
+    // A refusal by each of a host's addresses has a code, and no message.
+    const detail = `Cannot use PostgreSQL at ${this.location}: ${explain(error) || code}`;
+    return code === UNDEFINED_TABLE
+      ? new KeywardError('store_index_missing', "The store's tables are missing.", { detail })
+      : storeUnavailable(detail);
+  }
+}

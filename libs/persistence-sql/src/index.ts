@@ -1,0 +1,11 @@
+export { AFTER_ALL_EVENT_IDS, walkEvents } from './audit.rows';
+export {
+  CHANGES_KEPT,
+  endOfPrefix,
+  type KeyRow,
+  keyRowsOf,
+  type TenantRow,
+  toDocument,
+  toPage,
+  walkTenants,
+} from './tenant.rows';
