@@ -2,7 +2,9 @@
 const SERVICES = ['libs/api', 'libs/services-common', 'libs/services'];
 const LAYERS = {
   'libs/api': [],
-  'libs/persistence-sqlite': ['libs/api'],
+  'libs/persistence-sql': ['libs/api'],
+  'libs/persistence-sqlite': ['libs/api', 'libs/persistence-sql'],
+  'libs/persistence-postgres': ['libs/api', 'libs/persistence-sql'],
   'libs/persistence-opensearch': ['libs/api'],
   'libs/services-common': ['libs/api'],
   'libs/services': SERVICES,
@@ -10,7 +12,12 @@ const LAYERS = {
   'libs/http': SERVICES,
   'libs/rest': [...SERVICES, 'libs/http'],
   'libs/graphql': [...SERVICES, 'libs/http'],
-  'libs/core': [...SERVICES, 'libs/persistence-sqlite', 'libs/persistence-opensearch'],
+  'libs/core': [
+    ...SERVICES,
+    'libs/persistence-sqlite',
+    'libs/persistence-postgres',
+    'libs/persistence-opensearch',
+  ],
   'libs/nest': [...SERVICES, 'libs/http', 'libs/rest', 'libs/graphql', 'libs/core'],
   migrations: [...SERVICES, 'libs/transfer', 'libs/core'],
   'apps/server': [...SERVICES, 'libs/http', 'libs/rest', 'libs/graphql', 'libs/core'],
@@ -33,7 +40,7 @@ module.exports = {
     rule(
       'driver-outside-store',
       { path: OURS, pathNot: '^libs/persistence-' },
-      { path: 'node_modules/(better-sqlite3|@opensearch-project)/' },
+      { path: 'node_modules/(better-sqlite3|pg|@opensearch-project)/' },
     ),
     rule(
       'transport-in-services',

@@ -2,7 +2,17 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { sleep } from '../support/processes.js';
 import { inBlocks, interleave, load, median, ratioRow, whole, withP99 } from './load.mjs';
-import { asAdministrator, here, metric, note, scratch, seededStore, startServer, STORES } from './rig.mjs';
+import {
+  ALL_STORES,
+  asAdministrator,
+  here,
+  metric,
+  note,
+  scratch,
+  seededStore,
+  startServer,
+  STORES,
+} from './rig.mjs';
 
 const PEER_SETUPS = ['memory database', 'Map storage', 'Map storage, deferred updates'];
 
@@ -46,6 +56,7 @@ export async function proxy() {
   const ours = {
     SQLite: await keywardWith('SQLite', 1000),
     OpenSearch: await keywardWith('OpenSearch', 1000),
+    PostgreSQL: await keywardWith('PostgreSQL', 1000),
   };
   const rates = await interleave(
     {
@@ -53,14 +64,16 @@ export async function proxy() {
       bare: { server: await startServer([here('servers/bare.mjs')]), keys },
       OpenSearch: ours.OpenSearch,
       gathering: { server: await startServer([here('servers/gathering.mjs')]), keys },
+      PostgreSQL: ours.PostgreSQL,
       peer,
       // Few connections, so that little work is left unfinished when a run ends.
       pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
     },
     { rounds: 11 },
   );
-  const quick = { SQLite: await quickChecks(ours.SQLite), OpenSearch: await quickChecks(ours.OpenSearch) };
-  return STORES.flatMap((kind) => [
+  const quick = {};
+  for (const kind of ALL_STORES) quick[kind] = await quickChecks(ours[kind]);
+  return ALL_STORES.flatMap((kind) => [
     ratioRow(`Proxy endpoint on ${kind}, against bare \`node:http\``, rates[kind], rates.bare, {
       least: 0.7,
     }),
@@ -190,12 +203,14 @@ export async function scale() {
       ...amidChanges,
     );
   }
+  const onPostgres = await keywardWith('PostgreSQL', 100_000, 'allKeys');
+  rows.push(...(await changeRows('PostgreSQL', onPostgres)));
   return rows;
 }
 
 export async function memory() {
   const rows = [];
-  for (const kind of STORES) rows.push(...(await memoryOn(kind)));
+  for (const kind of ALL_STORES) rows.push(...(await memoryOn(kind)));
   return rows;
 }
 

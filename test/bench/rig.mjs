@@ -5,22 +5,27 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { OpenSearchNode } from '../support/opensearch-node.js';
+import { PostgresServer } from '../support/postgres-server.js';
 import { launch } from '../support/processes.js';
 
 export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 export const BIN = here('../../dist/apps/cli/src/main.js');
 export const STORES = ['SQLite', 'OpenSearch'];
+/** For the parts that measure PostgreSQL too. */
+export const ALL_STORES = [...STORES, 'PostgreSQL'];
 export const note = (message) => console.error(`  ${message}`);
 
 const PASSWORD = randomUUID();
 const folder = mkdtempSync(join(tmpdir(), 'keyward-bench-'));
 const children = new Set();
 let node;
+let postgres;
 
 process.on('SIGINT', () => process.exit(130));
 process.on('exit', () => {
   for (const started of [...children, node?.process]) started?.child.kill('SIGKILL');
-  for (const path of [folder, node?.home].filter(Boolean))
+  postgres?.process?.child.kill('SIGQUIT');
+  for (const path of [folder, node?.home, postgres?.home].filter(Boolean))
     rmSync(path, { recursive: true, force: true, maxRetries: 5 });
 });
 
@@ -76,6 +81,10 @@ export async function newStore(kind) {
     KEYWARD_FINGERPRINT_SECRET: PASSWORD,
   };
   if (kind === 'SQLite') return env;
+  if (kind === 'PostgreSQL') {
+    postgres ??= await (await PostgresServer.create()).start();
+    return { ...env, KEYWARD_POSTGRES_URL: postgres.url, KEYWARD_INDEX_PREFIX: randomUUID() };
+  }
   if (!node) await (node = await OpenSearchNode.create([], ['-Xms2g', '-Xmx2g'])).start();
   return { ...env, KEYWARD_OPENSEARCH_URL: node.url, KEYWARD_INDEX_PREFIX: randomUUID() };
 }

@@ -6,14 +6,15 @@ import { auditEvents, auditIdAt } from '@keyward/services-common';
 import { defer } from '../support/cleanup';
 import { tally, times } from '../support/client';
 import { hexKey, legacyTenant } from '../support/fixtures';
+import { sqlIn } from '../support/postgres';
 import { seed, storedSource } from '../support/server';
-import { describeOnEachStore } from '../support/stores';
+import { describeOnAllStores } from '../support/stores';
 
 const caller = { kind: 'administrator', name: 'admin', via: 'cli' } as const;
 const eventAt = (time: number, trailId = 'trail', action: any = 'tenant.updated') =>
   auditEvents({ itemId: 'acme', version: 1, trailId, apiKeys: [] }, [{ action }], caller, time)[0];
 
-describeOnEachStore('the store contract', (newStore, kind) => {
+describeOnAllStores('the store contract', (newStore, kind) => {
   let options: Record<string, any>;
   let store: Store;
 
@@ -179,6 +180,20 @@ describeOnEachStore('the store contract', (newStore, kind) => {
     expect(await list({})).toEqual([events[3], events[2]]);
   });
 
+  it('saves events apart from a write, and walks every event once, past a page', async () => {
+    const written = eventAt(1000);
+    await write({ itemId: 'acme', trailId: 'trail' }, undefined, [written]);
+    const saved = Array.from({ length: 1005 }, (_, n) => ({
+      ...eventAt(2000 + n, 'old', 'tenant.deleted'),
+      tenantId: 'gone',
+    }));
+    await store.audit.save(saved);
+    await store.audit.save([{ ...saved[0], actor: 'another' }, written]);
+    const walked = [];
+    for await (const page of store.audit.walk(['acme'])) walked.push(...page);
+    expect(walked.sort((a, b) => (a.id < b.id ? -1 : 1))).toEqual([written, ...saved]);
+  });
+
   it('keeps the latest use of each key', async () => {
     const [a, b] = ['a', 'b'].map((keyId) => ({ tenantId: 'acme', keyId }));
     expect(await store.usage.read([a])).toEqual([undefined]);
@@ -211,6 +226,7 @@ describeOnEachStore('the store contract', (newStore, kind) => {
   it('refuses a newer format, on opening and in a write', async () => {
     if (kind === 'SQLite')
       new Database(join(options.dataDir, 'keyward.sqlite')).exec('PRAGMA user_version = 2').close();
+    else if (kind === 'PostgreSQL') await sqlIn(options, 'UPDATE state SET format = 2');
     else {
       const body = JSON.stringify({ _meta: { keyward: { format: 2, origin: 'own' } } });
       await fetch(`${options.opensearchUrl}/${options.indexPrefix}-tenant/_mapping`, {

@@ -5,7 +5,7 @@ import { basic } from '../support/client';
 import { fixture } from '../support/fixtures';
 import { Indices } from '../support/opensearch';
 import { startServer } from '../support/server';
-import { describeOnEachStore } from '../support/stores';
+import { describeOnReleasedStores } from '../support/stores';
 
 /** Puts a released store back as it was dumped, with no help from today's code. */
 async function restore(format: string, kind: string, { dataDir }: any) {
@@ -24,7 +24,7 @@ async function restore(format: string, kind: string, { dataDir }: any) {
 }
 
 for (const format of ['format-1']) {
-  describeOnEachStore(`a store in ${format}`, (newStore, kind) => {
+  describeOnReleasedStores(`a store in ${format}`, (newStore, kind) => {
     const recorded = JSON.parse(fixture(`${format}/${kind.toLowerCase()}.expected.json`));
     const admin = basic('admin', recorded.password);
     const keys = recorded.keys.map(({ key }: any) => ({ key }));

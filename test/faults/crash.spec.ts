@@ -4,58 +4,11 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { serveBuilt } from '../support/bin';
 import { tempDir } from '../support/cleanup';
-import { brief, type Client, keyOf } from '../support/client';
+import { brief, keyOf } from '../support/client';
+import { expectAcknowledged, type Ledger, rotateUntilCutOff } from '../support/ledger';
 import { describeWith } from '../support/parts';
 import { sleep } from '../support/processes';
 import { describeOnEachStore } from '../support/stores';
-
-type Key = { id: string; key: string };
-
-/** What one tenant's client has been told. */
-interface Ledger {
-  id: string;
-  live: Key[];
-  ended: Key[];
-  /** The key of the rotation that got no reply. */
-  inDoubt?: Key;
-}
-
-async function rotateUntilCutOff(server: Client, ledger: Ledger) {
-  for (let rotations = 0; rotations < 500; rotations++) {
-    ledger.inDoubt = ledger.live.pop()!;
-    const reply = await server
-      .admin(`POST /cxs/tenants/${ledger.id}/apikeys/${ledger.inDoubt.id}/rotate`)
-      .catch(() => undefined);
-    if (!reply) return;
-    expect(brief(reply)).toBe('200');
-    ledger.ended.push(ledger.inDoubt);
-    ledger.live.push(keyOf(reply.body));
-    ledger.inDoubt = undefined;
-  }
-}
-
-async function expectAcknowledged(server: Client, { id, live, ended, inDoubt }: Ledger) {
-  expect(await server.checkAll([...live, ...ended])).toEqual([
-    ...live.map(() => 200),
-    ...ended.map(() => 401),
-  ]);
-  const [{ apiKeys }, trail] = [
-    await server.ok(`GET /cxs/tenants/${id}`),
-    await server.ok(`GET /cxs/tenants/${id}/audit?limit=1000`),
-  ];
-  const rotated = trail
-    .filter((event: any) => event.action === 'key.rotated')
-    .map((event: any) => event.keyId);
-  expect(rotated).toEqual(expect.arrayContaining(ended.map((key) => key.id)));
-  if (!inDoubt) return;
-  // The cut-off rotation happened whole, with its record, or not at all.
-  const happened = rotated.includes(inDoubt.id);
-  const { successorId } = apiKeys.find((key: any) => key.itemId === inDoubt.id);
-  expect([await server.check(inDoubt), apiKeys.some((key: any) => key.itemId === successorId)]).toEqual([
-    happened ? 401 : 200,
-    happened,
-  ]);
-}
 
 describeOnEachStore('SIGKILL during rotations', (newStore, kind) => {
   const [kills, longestMs] = kind === 'SQLite' ? [50, 150] : [10, 900];

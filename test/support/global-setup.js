@@ -1,5 +1,6 @@
 const { findEnvoy } = require('./envoy');
 const { missingForOpenSearch, OpenSearchNode } = require('./opensearch-node');
+const { missingForPostgres } = require('./postgres-server');
 const { findProgram } = require('./processes');
 
 /** Finds the real parts that the tests need, and starts the OpenSearch node that most of them share. */
@@ -9,6 +10,8 @@ module.exports = async () => {
   const missing = {
     opensearch: process.env.KEYWARD_TEST_OPENSEARCH_URL ? undefined : ownNodes,
     'own nodes': ownNodes,
+    postgres: missingForPostgres(),
+    pgbouncer: lacking('pgbouncer', 'pgbouncer'),
     redis: lacking('redis-server', 'redis-server'),
     nginx: lacking('nginx', 'nginx'),
     caddy: lacking('caddy', 'caddy'),

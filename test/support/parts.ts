@@ -1,5 +1,7 @@
 type Part =
   | 'opensearch'
+  | 'postgres'
+  | 'pgbouncer'
   | 'own nodes'
   | 'redis'
   | 'nginx'

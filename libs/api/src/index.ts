@@ -91,5 +91,5 @@ export {
   type UsageStore,
   type WriteResult,
 } from './ports/store.port';
-export { ITERATIONS, type OpenSearchSettings, Settings } from './settings';
+export { ITERATIONS, type OpenSearchSettings, type PostgresSettings, Settings } from './settings';
 export { closest, count, decoderFor, printable, quotable, reasonOf, withoutKeys } from './text';

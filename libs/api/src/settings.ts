@@ -7,6 +7,18 @@ export interface OpenSearchSettings {
   indexPrefix: string;
 }
 
+export interface PostgresSettings {
+  /** A name, an address, or the folder of a Unix socket. */
+  host: string;
+  port: number;
+  user: string;
+  password?: string;
+  database: string;
+  schema: string;
+  /** The certificate authority and the client's certificate, as PEM text. Absent: no TLS. */
+  tls?: { ca?: string; cert?: string; key?: string };
+}
+
 /** Validated settings. `docs/settings.md` says what each one means. */
 export interface Settings {
   host: string;
@@ -15,6 +27,7 @@ export interface Settings {
   adminUser: string;
   adminPassword?: string;
   openSearch?: OpenSearchSettings;
+  postgres?: PostgresSettings;
   fingerprintSecret?: string;
   hashIterations: number;
   maxStaleSeconds: number;

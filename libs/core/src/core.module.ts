@@ -17,6 +17,7 @@ import {
 } from '@keyward/services-common';
 import { DataDir } from './data-dir';
 import { Lifecycle, Mode } from './lifecycle';
+import { SettingsError } from './options';
 import { openStore } from './store.factory';
 import { supervise } from './store.supervisor';
 
@@ -31,9 +32,9 @@ const SYSTEM_CLOCK: Clock = { now: () => Date.now(), elapsed: () => performance.
 
 function adapters(mode: Mode, log: Log): FactoryProvider[] {
   const readOnly = mode === 'read';
-  const dataDir = async ({ dataDir: path, openSearch }: Settings): Promise<DataDir> => {
+  const dataDir = async ({ dataDir: path, openSearch, postgres }: Settings): Promise<DataDir> => {
     const folder = new DataDir(path);
-    if (!readOnly && !openSearch) await folder.prepare(log);
+    if (!readOnly && !openSearch && !postgres) await folder.prepare(log);
     return folder;
   };
   const hashes = async (settings: Settings, folder: DataDir, metrics: Metrics): Promise<ApiKeyHashService> =>
@@ -44,16 +45,24 @@ function adapters(mode: Mode, log: Log): FactoryProvider[] {
     });
   const store = async (settings: Settings, metrics: Metrics): Promise<Store> =>
     supervise(await openStore(settings, { readOnly }), { readOnly }, () => metrics.storeErrors++);
-  const rates = async ({ redisUrl, openSearch }: Settings): Promise<RateLimiter> =>
-    redisUrl && mode === 'serve'
-      ? RedisRateLimiter.connect(redisUrl, `keyward:${openSearch?.indexPrefix ?? 'sqlite'}`, log)
-      : new MemoryRateLimiter();
+  const rates = async (settings: Settings, metrics: Metrics, opened: Store): Promise<RateLimiter> => {
+    const { redisUrl, openSearch, postgres } = settings;
+    if (!redisUrl || mode !== 'serve') return new MemoryRateLimiter();
+    const keyPrefix = `keyward:${openSearch?.indexPrefix ?? postgres?.schema ?? 'sqlite'}`;
+    const limiter = await RedisRateLimiter.connect(redisUrl, keyPrefix, log, () => metrics.redisFallbacks++);
+    if (!(await limiter.isSharded())) return limiter;
+    limiter.close();
+    await opened.close();
+    throw new SettingsError([
+      'KEYWARD_REDIS_URL names a Redis Cluster of several shards, which Keyward cannot use. Name a Redis with one primary',
+    ]);
+  };
   // Each also waits for the one before it, so that a failure leaves nothing open.
   return [
     { provide: DataDir, inject: [Settings], useFactory: dataDir },
     { provide: ApiKeyHashService, inject: [Settings, DataDir, Metrics], useFactory: hashes },
     { provide: Store, inject: [Settings, Metrics, ApiKeyHashService], useFactory: store },
-    { provide: RateLimiter, inject: [Settings, Store], useFactory: rates },
+    { provide: RateLimiter, inject: [Settings, Metrics, Store], useFactory: rates },
   ];
 }
 

@@ -19,7 +19,7 @@ export interface Environment {
   warnings: string[];
 }
 
-const SECRETS = ['adminPassword', 'opensearchPassword', 'fingerprintSecret', 'redisUrl'];
+const SECRETS = ['adminPassword', 'opensearchPassword', 'postgresUrl', 'fingerprintSecret', 'redisUrl'];
 const SECRET_NAMES = SECRETS.map(variableOf);
 const KNOWN_NAMES = [...OPTION_NAMES.map(variableOf), ...SECRET_NAMES.map((name) => `${name}_FILE`)];
 

@@ -1,15 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import { ITERATIONS, quotable, type Settings } from '@keyward/api';
+import { explain, ITERATIONS, quotable, type Settings } from '@keyward/api';
 import { oneOf, whole } from '@keyward/services';
 import { parseRange } from '@keyward/services-common';
+import { parsePostgresUrl } from './postgres-url';
 
 /** Each option is the setting of the same name: `dataDir` is `KEYWARD_DATA_DIR`. See `docs/settings.md`. */
 export interface KeywardOptions {
   dataDir?: string;
   adminUser?: string;
   adminPassword?: string;
+  postgresUrl?: string;
   opensearchUrl?: string | string[];
   opensearchUsername?: string;
   opensearchPassword?: string;
@@ -25,6 +27,9 @@ export interface KeywardOptions {
 }
 
 export const SECRET_MIN_LENGTH = 32;
+const SCHEMA_START = 'keyward_';
+/** PostgreSQL cuts a name at 63 bytes, so two longer prefixes could share one schema. */
+const POSTGRES_PREFIX_LENGTH = 63 - SCHEMA_START.length;
 const MAKE_SECRET = `node -p "crypto.randomBytes(32).toString('hex')"`;
 
 function string(isValid: (value: string) => boolean, accepted: string): z.ZodString {
@@ -53,6 +58,17 @@ function commaList(item: z.ZodString): z.ZodType<string[]> {
 function isNodeUrl(value: string): boolean {
   const url = URL.parse(value);
   return url !== null && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search;
+}
+
+function isRedisUrl(value: string): boolean {
+  try {
+    const { protocol, username, password } = new URL(value);
+    // It throws at a % that starts no escape, as it would later in the Redis client.
+    decodeURIComponent(`${username}:${password}`);
+    return /^rediss?:$/.test(protocol);
+  } catch {
+    return false;
+  }
 }
 
 function readPem(file: string): string | undefined {
@@ -87,6 +103,16 @@ const FIELDS = {
     (value) => /^\P{Cc}{1,512}$/u.test(value),
     'one line of at most 512 characters',
   ).optional(),
+  postgresUrl: anyText
+    .transform((value, context) => {
+      try {
+        return parsePostgresUrl(value);
+      } catch (error) {
+        context.addIssue(explain(error));
+        return z.NEVER;
+      }
+    })
+    .optional(),
   opensearchUrl: commaList(
     string(isNodeUrl, 'http:// or https:// URLs, separated by commas, with no user name or password in them'),
   ).optional(),
@@ -114,8 +140,8 @@ const FIELDS = {
     ),
   ).default([]),
   redisUrl: string(
-    (value) => /^rediss?:$/.test(URL.parse(value)?.protocol ?? ''),
-    'a redis:// or rediss:// URL',
+    isRedisUrl,
+    'a redis:// or rediss:// URL, with any % / ? # in the password written as %25 %2F %3F %23',
   ).optional(),
   auditRetentionDays: number(0, 36_500).default(365),
 };
@@ -136,8 +162,17 @@ function mistakesBetween(options: Record<string, unknown>, label: (option: strin
     options[given] !== undefined && options[needed] === undefined
       ? [`${label(given)} needs ${label(needed)}${advice}`]
       : [];
+  const { postgresUrl, opensearchUrl, indexPrefix } = options;
+  const sameSecret = `, the same on every node. Make one with: ${MAKE_SECRET}`;
   return [
-    ...needs('opensearchUrl', 'fingerprintSecret', `, the same on every node. Make one with: ${MAKE_SECRET}`),
+    ...(postgresUrl !== undefined && opensearchUrl !== undefined
+      ? [`${label('postgresUrl')} and ${label('opensearchUrl')} each choose a store: keep one`]
+      : []),
+    ...(postgresUrl !== undefined && String(indexPrefix).length > POSTGRES_PREFIX_LENGTH
+      ? [`${label('indexPrefix')} must be at most ${POSTGRES_PREFIX_LENGTH} characters on PostgreSQL`]
+      : []),
+    ...needs('postgresUrl', 'fingerprintSecret', sameSecret),
+    ...needs('opensearchUrl', 'fingerprintSecret', sameSecret),
     ...needs('opensearchUsername', 'opensearchPassword'),
     ...needs('opensearchPassword', 'opensearchUsername'),
   ];
@@ -161,8 +196,15 @@ export function toSettings(
     ...mistakesBetween(options as Record<string, unknown>, label),
   ];
   if (!result.success || mistakes.length > 0) throw new SettingsError(mistakes);
-  const { opensearchUrl, opensearchUsername, opensearchPassword, opensearchCaFile, indexPrefix, ...rest } =
-    result.data;
+  const {
+    postgresUrl,
+    opensearchUrl,
+    opensearchUsername,
+    opensearchPassword,
+    opensearchCaFile,
+    indexPrefix,
+    ...rest
+  } = result.data;
   const openSearch = opensearchUrl && {
     urls: opensearchUrl,
     username: opensearchUsername,
@@ -170,5 +212,6 @@ export function toSettings(
     ca: opensearchCaFile && readPem(opensearchCaFile),
     indexPrefix,
   };
-  return { ...rest, dataDir: resolve(rest.dataDir), openSearch };
+  const postgres = postgresUrl && { ...postgresUrl, schema: SCHEMA_START + indexPrefix };
+  return { ...rest, dataDir: resolve(rest.dataDir), openSearch, postgres };
 }

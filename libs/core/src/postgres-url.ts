@@ -36,7 +36,9 @@ function tlsOf(host: string, parameters: URLSearchParams): PostgresSettings['tls
   const mode = parameters.get('sslmode') ?? (isThisMachine(host) && !ca && !cert ? 'disable' : 'verify-full');
   if (mode === 'disable') return undefined;
   if (CHECKED_MODES.includes(mode)) return { ca, cert, key };
-  throw new Error('must have sslmode=verify-full or sslmode=disable. TLS is never used without checking the certificate');
+  throw new Error(
+    'must have sslmode=verify-full or sslmode=disable. TLS is never used without checking the certificate',
+  );
 }
 
 /**
@@ -48,7 +50,12 @@ function tlsOf(host: string, parameters: URLSearchParams): PostgresSettings['tls
 export function parsePostgresUrl(text: string): Omit<PostgresSettings, 'schema'> {
   const url = URL.parse(text);
   // An @ after the host means that a character in the password has ended the host early.
-  if (!url?.hostname || !/^postgres(ql)?:$/.test(url.protocol) || url.hash || (url.pathname + url.search).includes('@'))
+  if (
+    !url?.hostname ||
+    !/^postgres(ql)?:$/.test(url.protocol) ||
+    url.hash ||
+    (url.pathname + url.search).includes('@')
+  )
     throw new Error(FORM);
   const unknown = [...url.searchParams.keys()].find((name) => !PARAMETERS.includes(name));
   if (unknown !== undefined)

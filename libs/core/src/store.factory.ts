@@ -6,6 +6,10 @@ export async function openStore(settings: Settings, options: OpenOptions): Promi
     const { openOpenSearchStore } = await import('../../persistence-opensearch/src');
     return openOpenSearchStore(settings.openSearch, options);
   }
+  if (settings.postgres) {
+    const { openPostgresStore } = await import('../../persistence-postgres/src');
+    return openPostgresStore(settings.postgres, options);
+  }
   const { openSqliteStore } = await import('../../persistence-sqlite/src');
   return openSqliteStore(settings.dataDir, options);
 }

@@ -13,7 +13,7 @@ const METHODS: { [Name in Part]: Record<keyof Store[Name], 'reads' | 'writes'> }
     changesSince: 'reads',
     write: 'writes',
   },
-  audit: { list: 'reads', prune: 'writes' },
+  audit: { list: 'reads', walk: 'reads', save: 'writes', prune: 'writes' },
   usage: { read: 'reads', record: 'writes', forget: 'writes' },
   records: { get: 'reads', put: 'writes' },
   maintenance: { describe: 'reads', snapshotsBefore: 'reads', adopt: 'writes', purge: 'writes' },

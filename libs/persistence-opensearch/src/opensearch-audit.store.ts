@@ -1,4 +1,4 @@
-import type { AuditQuery, AuditStore, StoredAuditEvent } from '@keyward/api';
+import { type AuditQuery, type AuditStore, LIMITS, type StoredAuditEvent } from '@keyward/api';
 import type { ClusterClient } from './cluster.client';
 import { getMany, type Hit } from './cluster.operations';
 import { SideIndex } from './side.index';
@@ -56,6 +56,33 @@ export class OpenSearchAuditStore implements AuditStore {
     );
     const byId = new Map([...hits.map((hit) => hit._source), ...waiting].map((event) => [event.id, event]));
     return [...byId.values()].sort((a, b) => (a.id < b.id ? 1 : -1)).slice(0, limit);
+  }
+
+  /** Like `list`, it adds the events that are in an outbox alone, and leaves out deletions that never happened. */
+  async *walk(tenantIds: string[]): AsyncIterable<StoredAuditEvent[]> {
+    const liveTrails = new Set<string | undefined>();
+    const given = new Set<string>();
+    for (let first = 0; first < tenantIds.length; first += LIMITS.pageRows) {
+      const tenants = await this.outboxSources(tenantIds.slice(first, first + LIMITS.pageRows));
+      const waiting = tenants.flatMap(outboxOf);
+      for (const { _source } of tenants) liveTrails.add(_source.trailId);
+      for (const { id } of waiting) given.add(id);
+      yield waiting;
+    }
+    for (let after = ''; ;) {
+      const hits = await this.events.search({
+        query: { range: { id: { gt: after } } },
+        sort: [{ id: 'asc' }],
+        size: LIMITS.pageRows,
+      });
+      if (hits.length === 0) return;
+      const events = hits.map((hit) => hit._source);
+      after = events.at(-1)!.id;
+      yield events.filter(
+        ({ id, action, trailId }) =>
+          !given.has(id) && !(action === 'tenant.deleted' && liveTrails.has(trailId)),
+      );
+    }
   }
 
   async prune(before: string): Promise<void> {

@@ -46,7 +46,8 @@ export async function changesSince(db: PostgresConnection, cursor: string | unde
   db.requireFormat(row);
   const { identity, last_change, last_revision, cursor_revision, server, changes } = row;
   const isWhole =
-    cursor === `${seen}:${cursor_revision}:${server}` && changes.length === Number(last_change) - Number(seen);
+    cursor === `${seen}:${cursor_revision}:${server}` &&
+    changes.length === Number(last_change) - Number(seen);
   return {
     storeId: identity,
     cursor: `${last_change}:${last_revision}:${server}`,

@@ -7,7 +7,10 @@ import { PostgresConnection } from './postgres.connection';
 import { PostgresMaintenance } from './postgres.maintenance';
 import { prepareSchema } from './schema.installer';
 
-export async function openPostgresStore(settings: PostgresSettings, options: OpenOptions = {}): Promise<Store> {
+export async function openPostgresStore(
+  settings: PostgresSettings,
+  options: OpenOptions = {},
+): Promise<Store> {
   const db = new PostgresConnection(settings);
   try {
     db.exists = await prepareSchema(db, options.readOnly ?? false);

@@ -20,7 +20,12 @@ export async function insertEvents(query: Query, events: StoredAuditEvent[]): Pr
 export class PostgresAuditStore implements AuditStore {
   constructor(private readonly db: PostgresConnection) {}
 
-  async list({ tenantId, trailId, before = AFTER_ALL_EVENT_IDS, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
+  async list({
+    tenantId,
+    trailId,
+    before = AFTER_ALL_EVENT_IDS,
+    limit,
+  }: AuditQuery): Promise<StoredAuditEvent[]> {
     const events = await this.select(
       `SELECT event FROM audit WHERE tenant_id = $1 AND id < $2 AND ($3::text IS NULL OR trail_id = $3)
        ORDER BY id DESC LIMIT $4`,

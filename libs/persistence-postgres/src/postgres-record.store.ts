@@ -18,10 +18,10 @@ export class PostgresRecordStore implements RecordStore {
     const written = await this.db.write((query) =>
       revision === undefined
         ? query('INSERT INTO records VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING true', row)
-        : query('UPDATE records SET revision = $2, value = $3 WHERE name = $1 AND revision = $4 RETURNING true', [
-            ...row,
-            revision,
-          ]),
+        : query(
+            'UPDATE records SET revision = $2, value = $3 WHERE name = $1 AND revision = $4 RETURNING true',
+            [...row, revision],
+          ),
     );
     return written.length === 1;
   }

@@ -20,14 +20,17 @@ export class PostgresTenantStore implements TenantStore {
   constructor(private readonly db: PostgresConnection) {}
 
   async read(ids: string[]): Promise<Map<string, StoredDocument>> {
-    const rows = await this.db.read<TenantRow>('SELECT id, revision, document FROM tenants WHERE id = ANY($1)', [
-      ids.filter(isStorable),
-    ]);
+    const rows = await this.db.read<TenantRow>(
+      'SELECT id, revision, document FROM tenants WHERE id = ANY($1)',
+      [ids.filter(isStorable)],
+    );
     return new Map(rows.map((row) => [row.id, toDocument(row)]));
   }
 
   revisions(ids: string[]): Promise<Map<string, string>> {
-    return this.readRevisions('SELECT id, revision FROM tenants WHERE id = ANY($1)', [ids.filter(isStorable)]);
+    return this.readRevisions('SELECT id, revision FROM tenants WHERE id = ANY($1)', [
+      ids.filter(isStorable),
+    ]);
   }
 
   async list({ after = '', prefix = '', limit }: TenantQuery): Promise<Page<StoredDocument>> {

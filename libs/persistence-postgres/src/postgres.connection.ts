@@ -25,6 +25,8 @@ type PoolName = keyof typeof POOLS;
 
 /** The server ends the transaction of a node that has frozen, before others give up waiting for its locks. */
 const IDLE_IN_TRANSACTION_MS = 5000;
+/** A timer that fires this late shows that the process was paused. */
+const PAUSE_MS = 1000;
 const UNDEFINED_TABLE = '42P01';
 
 const ignore = (): void => undefined;
@@ -48,8 +50,8 @@ function createPool({ host, port, user, password, database, tls }: PostgresSetti
 
 /**
  * Keyward's schema on a primary server. Every call is one transaction, and nothing is kept in the session, so it
- * works through a pooler in transaction mode. No call is repeated: a write whose reply was lost would then conflict
- * with itself.
+ * works through a pooler in transaction mode. A write is never repeated: if only its reply was lost, it would
+ * conflict with itself.
  */
 export class PostgresConnection {
   readonly schema: string;
@@ -89,11 +91,16 @@ export class PostgresConnection {
     if (state.format > FORMAT_VERSION) throw newerFormat(this.location, state.format);
   }
 
-  async transaction<Result>(pool: PoolName, work: (query: Query) => Promise<Result>): Promise<Result> {
+  async transaction<Result>(
+    pool: PoolName,
+    work: (query: Query) => Promise<Result>,
+    mayRepeat = pool !== 'write',
+  ): Promise<Result> {
     const { timeoutMs } = POOLS[pool];
     const client = await this.pools[pool].connect().catch((error: unknown) => {
       throw this.failure(error);
     });
+    const startedAt = performance.now();
     let isLate = false;
     // The server's own timeout is of no use when the server is frozen. Ending the client fails its query.
     const timer = setTimeout(() => {
@@ -111,6 +118,9 @@ export class PostgresConnection {
     } catch (error) {
       // Closing the connection rolls back, and the next one looks up the host again, which may have failed over.
       client.release(true);
+      // A read gets a second try if its connection was ended, or if it was this process that stood still.
+      const wasPaused = performance.now() - startedAt > timeoutMs + PAUSE_MS;
+      if (mayRepeat && (!isLate || wasPaused)) return this.transaction(pool, work, false);
       throw this.failure(isLate ? new Error(`no answer in ${timeoutMs / 1000} seconds`) : error);
     } finally {
       clearTimeout(timer);

@@ -44,7 +44,9 @@ export async function prepareSchema(
     if (may_use === null) {
       const create = `CREATE SCHEMA ${escapeIdentifier(db.schema)}`;
       if (!may_create_schema)
-        throw new Error(`this role may not make the schema. As the database's owner, run: ${create} AUTHORIZATION <role>`);
+        throw new Error(
+          `this role may not make the schema. As the database's owner, run: ${create} AUTHORIZATION <role>`,
+        );
       await query(create);
     }
     for (const step of steps.slice(stepsDone)) await query(step);

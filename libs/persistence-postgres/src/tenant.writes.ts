@@ -54,7 +54,8 @@ export async function writeTenants(db: PostgresConnection, writes: TenantWrite[]
     const current = new Map(rows.map(({ id, revision }) => [id, revision]));
     const winners = new Map<string, PreparedWrite>();
     for (const write of storable) {
-      if (current.get(write.id) === write.expectedRevision && !winners.has(write.id)) winners.set(write.id, write);
+      if (current.get(write.id) === write.expectedRevision && !winners.has(write.id))
+        winners.set(write.id, write);
     }
     if (rows.some((row) => winners.has(row.id) && hasPlaintext(row)))
       await query('UPDATE state SET held_plaintext = true');
@@ -88,14 +89,18 @@ async function apply(query: Query, writes: PreparedWrite[]): Promise<void> {
     ],
   );
   const keys = kept.flatMap(({ id, keys }) => keys.map((key, position) => ({ id, position, ...key })));
-  const column = (name: keyof KeyRow): (string | undefined)[] => keys.map((key) => key[name] && comparable(key[name]));
-  await query('INSERT INTO keys SELECT * FROM unnest($1::text[], $2::integer[], $3::text[], $4::text[], $5::text[])', [
-    keys.map(({ id }) => id),
-    keys.map(({ position }) => position),
-    column('digest'),
-    column('tail'),
-    column('tag'),
-  ]);
+  const column = (name: keyof KeyRow): (string | undefined)[] =>
+    keys.map((key) => key[name] && comparable(key[name]));
+  await query(
+    'INSERT INTO keys SELECT * FROM unnest($1::text[], $2::integer[], $3::text[], $4::text[], $5::text[])',
+    [
+      keys.map(({ id }) => id),
+      keys.map(({ position }) => position),
+      column('digest'),
+      column('tail'),
+      column('tag'),
+    ],
+  );
   await insertEvents(
     query,
     writes.flatMap(({ events }) => events),

@@ -6,7 +6,7 @@ export const AFTER_ALL_EVENT_IDS = '~';
 export async function* walkEvents(
   select: (after: string, limit: number) => Promise<string[]>,
 ): AsyncIterable<StoredAuditEvent[]> {
-  for (let after = ''; ; ) {
+  for (let after = ''; ;) {
     const events = (await select(after, LIMITS.pageRows)).map((text) => JSON.parse(text) as StoredAuditEvent);
     if (events.length === 0) return;
     after = events.at(-1)!.id;

@@ -46,7 +46,7 @@ export function toPage(rows: TenantRow[], limit: number): Page<StoredDocument> {
 }
 
 export async function* walkTenants(store: Pick<TenantStore, 'list'>): AsyncIterable<StoredDocument[]> {
-  for (let after: string | undefined = ''; after !== undefined; ) {
+  for (let after: string | undefined = ''; after !== undefined;) {
     const page: Page<StoredDocument> = await store.list({ after, limit: LIMITS.pageRows });
     yield page.items;
     after = page.next;

@@ -1,14 +1,13 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { AuditQuery, AuditStore, StoredAuditEvent } from '@keyward/api';
+import { AFTER_ALL_EVENT_IDS, walkEvents } from '@keyward/persistence-sql';
 import type { SqliteConnection } from './sqlite.connection';
-
-const AFTER_ALL_IDS = '~';
 
 /** Reads the events that the tenant store writes in the same transaction as their change. */
 export class SqliteAuditStore implements AuditStore {
   constructor(private readonly db: SqliteConnection) {}
 
-  list({ tenantId, trailId, before = AFTER_ALL_IDS, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
+  list({ tenantId, trailId, before = AFTER_ALL_EVENT_IDS, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
     return this.db.run(() =>
       this.db
         .statement<string>(
@@ -19,6 +18,20 @@ export class SqliteAuditStore implements AuditStore {
         .all(tenantId, before, trailId, limit)
         .map((event) => JSON.parse(event) as StoredAuditEvent),
     );
+  }
+
+  walk(): AsyncIterable<StoredAuditEvent[]> {
+    const sql = 'SELECT event FROM audit WHERE id > ? ORDER BY id LIMIT ?';
+    return walkEvents((after, limit) =>
+      this.db.run(() => this.db.statement<string>(sql).pluck().all(after, limit)),
+    );
+  }
+
+  save(events: StoredAuditEvent[]): Promise<void> {
+    return this.db.transaction(() => {
+      const insert = this.db.statement('INSERT OR IGNORE INTO audit VALUES (?, ?, ?, ?)');
+      for (const event of events) insert.run(event.id, event.tenantId, event.trailId, JSON.stringify(event));
+    });
   }
 
   async prune(before: string): Promise<void> {

@@ -1,7 +1,6 @@
 import type { Changes } from '@keyward/api';
+import { CHANGES_KEPT } from '@keyward/persistence-sql';
 import type { SqliteConnection } from './sqlite.connection';
-
-const CHANGES_KEPT = 10_000;
 
 const noteChange = (event: string, row: 'NEW' | 'OLD'): string => `
   CREATE TRIGGER IF NOT EXISTS note_${event.toLowerCase()} AFTER ${event} ON tenants BEGIN

@@ -3,38 +3,24 @@ import {
   fingerprintTag,
   type HolderQuery,
   type Holders,
-  KeywardError,
-  LIMITS,
   type Page,
-  parseJson,
-  readTenant,
   type StoredDocument,
   stringifyJson,
-  tailOfMask,
   type TenantQuery,
   type TenantStore,
   type TenantWrite,
   type WriteResult,
 } from '@keyward/api';
+import {
+  endOfPrefix,
+  keyRowsOf,
+  type TenantRow,
+  toDocument,
+  toPage,
+  walkTenants,
+} from '@keyward/persistence-sql';
 import type { SqliteChangeFeed } from './sqlite-change.feed';
 import type { SqliteConnection } from './sqlite.connection';
-
-interface TenantRow {
-  id: string;
-  revision: number;
-  document: string;
-}
-
-const LAST_CHARACTER = '\u{10FFFF}';
-
-function toDocument({ id, revision, document }: TenantRow): StoredDocument {
-  try {
-    return { id, revision: String(revision), source: parseJson(document) };
-  } catch {
-    // Text in place of an object, which readers report as damage to this one tenant.
-    return { id, revision: String(revision), source: document };
-  }
-}
 
 export class SqliteTenantStore implements TenantStore {
   constructor(
@@ -63,18 +49,13 @@ export class SqliteTenantStore implements TenantStore {
           `SELECT * FROM tenants WHERE id >= max(@after, @prefix) AND id < @end AND id <> @after
            ORDER BY id LIMIT @rows`,
         )
-        .all({ after, prefix, end: prefix + LAST_CHARACTER, rows: limit + 1 });
-      const items = rows.slice(0, limit).map(toDocument);
-      return { items, next: rows.length > limit ? items.at(-1)?.id : undefined };
+        .all({ after, prefix, end: endOfPrefix(prefix), rows: limit + 1 });
+      return toPage(rows, limit);
     });
   }
 
-  async *walk(): AsyncIterable<StoredDocument[]> {
-    for (let after: string | undefined = ''; after !== undefined;) {
-      const page: Page<StoredDocument> = await this.list({ after, limit: LIMITS.pageRows });
-      yield page.items;
-      after = page.next;
-    }
+  walk(): AsyncIterable<StoredDocument[]> {
+    return walkTenants(this);
   }
 
   findHolders({ secretId, digests, tails, withUnmasked }: HolderQuery): Promise<Holders> {
@@ -132,11 +113,7 @@ export class SqliteTenantStore implements TenantStore {
   }
 
   private indexKeys(id: string, source: unknown): void {
-    const tenant = readTenant(id, source);
-    if (tenant instanceof KeywardError) return;
     const insert = this.db.statement('INSERT INTO keys VALUES (?, ?, ?, ?)');
-    for (const { fingerprint, maskedKey } of tenant.apiKeys) {
-      insert.run(id, fingerprint?.value, tailOfMask(maskedKey), fingerprint?.tag);
-    }
+    for (const { digest, tail, tag } of keyRowsOf(id, source)) insert.run(id, digest, tail, tag);
   }
 }

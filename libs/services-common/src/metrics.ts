@@ -31,6 +31,7 @@ export class Metrics {
   tenantReads = 0;
   feedGaps = 0;
   budgetRefusals = 0;
+  redisFallbacks = 0;
   cacheBytes: () => number = () => 0;
   lostShards: () => number = () => 0;
   slowQueueLength: () => number = () => 0;
@@ -79,6 +80,11 @@ export class Metrics {
       'keyward_budget_refusals_total',
       "Tenants' management calls that were past their budget.",
       () => this.budgetRefusals,
+    );
+    this.expose(
+      'keyward_redis_fallbacks_total',
+      'Calls whose rate was counted in this process alone, because Redis did not count them.',
+      () => this.redisFallbacks,
     );
     this.expose('keyward_store_errors_total', 'Calls to the store that failed.', () => this.storeErrors);
     this.expose(

@@ -22,7 +22,9 @@ export class AuditImporter {
     let saved = 0;
     for (const batch of chunksOf(events, BATCH)) {
       const stored = await this.writer.readAll([...new Set(batch.map(({ tenantId }) => tenantId))]);
-      const trails = new Map([...stored].map(([id, { source }]) => [id, salvageTenant(id, source).record.trailId]));
+      const trails = new Map(
+        [...stored].map(([id, { source }]) => [id, salvageTenant(id, source).record.trailId]),
+      );
       const placed = batch.flatMap((event): StoredAuditEvent[] => {
         const trailId = trails.get(event.tenantId);
         const isOfDeletedTenant = tenants.get(event.tenantId)?.trailId !== event.trailId;

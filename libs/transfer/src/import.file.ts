@@ -11,17 +11,21 @@ import {
   parseStoredDate,
   plaintextOf,
   readTenant,
+  type StoredAuditEvent,
   storedKeysOf,
   tailOfMask,
   TENANT_STATUSES,
 } from '@keyward/api';
 import { propertiesFault } from '@keyward/services';
 import { requireTenantId } from '@keyward/services-common';
+import { auditEventIn } from './audit.lines';
 import { INFORMATIVE_DATES, warningsAbout } from './import.warnings';
 import { decodeFile, faultAt, jsonValues } from './json.values';
 
 export interface ImportFile {
   tenants: Map<string, JsonObject>;
+  /** The audit trail, if the file was exported with it. */
+  events: StoredAuditEvent[];
   warnings: string[];
 }
 
@@ -111,11 +115,17 @@ function check(source: unknown, now: number): string {
 /** Reads and checks a whole file: one document, an array, JSON Lines, search hits, or search responses. */
 export function readImportFile(bytes: Buffer, now: number): ImportFile {
   const tenants = new Map<string, JsonObject>();
+  const events: StoredAuditEvent[] = [];
   const warnings: string[] = [];
   let matched = 0;
   for (const file of jsonValues(decodeFile(bytes))) {
     for (const [source, path] of unwrap(file.value, [], (total) => (matched = Math.max(matched, total)))) {
       try {
+        const event = auditEventIn(source);
+        if (event) {
+          events.push(event);
+          continue;
+        }
         const id = check(source, now);
         if (tenants.has(id)) throw new Error(`the tenant "${id}" is in the file twice.`);
         tenants.set(id, source as JsonObject);
@@ -128,7 +138,8 @@ export function readImportFile(bytes: Buffer, now: number): ImportFile {
       }
     }
   }
-  if (tenants.size === 0) throw new KeywardError('input_invalid', 'The file holds no tenant.');
+  if (tenants.size + events.length === 0)
+    throw new KeywardError('input_invalid', 'The file holds no tenant.');
   const partial = `The search matched ${count(matched, 'tenant')}, and the file holds only ${tenants.size}. Search with a larger size, or use "keyward export".`;
-  return { tenants, warnings: matched > tenants.size ? [...warnings, partial] : warnings };
+  return { tenants, events, warnings: matched > tenants.size ? [...warnings, partial] : warnings };
 }

@@ -12,14 +12,18 @@ import {
   stringifyJson,
 } from '@keyward/api';
 import { KeyMint, PlaintextHasher } from '@keyward/services-common';
+import { toAuditLine } from './audit.lines';
 import { flatten, inBatches } from './pipeline';
 
 export interface ExportResult {
   exported: number;
+  /** Absent unless the audit trail was asked for. */
+  auditEvents?: number;
   failed: { tenantId: string; reason: string }[];
 }
 
 interface Exported {
+  id: string;
   source: JsonObject;
   keys: KeyRef[];
 }
@@ -32,10 +36,11 @@ export class TenantExporter {
     private readonly mint: KeyMint,
   ) {}
 
-  async run(write: (text: string) => Promise<void>): Promise<ExportResult> {
+  async run(write: (text: string) => Promise<void>, withAudit = false): Promise<ExportResult> {
+    const ids: string[] = [];
     const result: ExportResult = { exported: 0, failed: [] };
     const prepare = (document: StoredDocument): Promise<Exported[]> =>
-      this.prepare(document).then(
+      this.prepare(document, withAudit).then(
         (tenant) => [tenant],
         (error: unknown) => {
           if (!(error instanceof KeywardError) || error.code !== 'tenant_damaged') throw error;
@@ -48,18 +53,29 @@ export class TenantExporter {
       await this.addLastUses(tenants);
       await write(tenants.map(({ source }) => `${stringifyJson(source)}\n`).join(''));
       result.exported += tenants.length;
+      if (withAudit) ids.push(...tenants.map(({ id }) => id));
     });
+    if (withAudit) result.auditEvents = await this.exportEvents(ids, write);
     return result;
   }
 
-  private async prepare({ id, source: stored }: StoredDocument): Promise<Exported> {
+  private async exportEvents(tenantIds: string[], write: (text: string) => Promise<void>): Promise<number> {
+    let exported = 0;
+    for await (const events of this.store.audit.walk(tenantIds)) {
+      await write(events.map(toAuditLine).join(''));
+      exported += events.length;
+    }
+    return exported;
+  }
+
+  private async prepare({ id, source: stored }: StoredDocument, withAudit: boolean): Promise<Exported> {
     const record = readTenant(id, stored);
     if (record instanceof KeywardError) throw record;
     const { source } = await new PlaintextHasher(this.mint, 'export').hash(stored as JsonObject);
     if (holdsPlaintext(source)) throw new KeywardError('tenant_damaged', 'One of its keys is not text.');
-    // The trail stays behind, and a tenant that is imported starts a new one.
-    delete source.trailId;
-    return { source, keys: refsOf(id, record.apiKeys) };
+    // A tenant that is imported without its events starts a new trail.
+    if (!withAudit) delete source.trailId;
+    return { id, source, keys: refsOf(id, record.apiKeys) };
   }
 
   private async addLastUses(tenants: Exported[]): Promise<void> {

@@ -21,6 +21,7 @@ import {
   PlaintextHasher,
   TenantWriter,
 } from '@keyward/services-common';
+import { AuditImporter } from './audit.importer';
 import type { ImportFile } from './import.file';
 import { inBatches } from './pipeline';
 import type { Reporter } from './reporter';
@@ -32,10 +33,14 @@ export interface ImportResult {
   /** Tenants that exist already, and were left as they are. */
   skipped: string[];
   failed: { tenantId: string; reason: string }[];
+  /** How many of the file's events were carried over. Absent unless the audit trail was asked for. */
+  auditEvents?: number;
 }
 
 interface Job extends Version {
   hasher: PlaintextHasher;
+  /** The trail that a new tenant goes on with, if its events are imported too. */
+  trailId?: string;
 }
 
 interface ImportDraft extends Draft {
@@ -58,9 +63,16 @@ export class TenantImporter {
     private readonly writer: TenantWriter,
     private readonly mint: KeyMint,
     private readonly revocations: RevocationKeeper,
+    private readonly audit: AuditImporter,
   ) {}
 
-  async run(file: ImportFile, replace: boolean, caller: Caller, reporter: Reporter): Promise<ImportResult> {
+  async run(
+    file: ImportFile,
+    replace: boolean,
+    caller: Caller,
+    reporter: Reporter,
+    withAudit = false,
+  ): Promise<ImportResult> {
     await this.writer.requireWritable();
     const result: ImportResult = { created: 0, replaced: 0, skipped: [], failed: [] };
     const progress = reporter.progress('Importing tenants', file.tenants.size);
@@ -81,20 +93,25 @@ export class TenantImporter {
       progress.advance(batch.length);
     };
     try {
-      await inBatches(this.jobsOf(file), (blank) => draftOf(blank, blank.stored), save);
+      await inBatches(this.jobsOf(file, withAudit), (blank) => draftOf(blank, blank.stored), save);
     } finally {
       progress.finish();
+    }
+    if (withAudit) {
+      const notWritten = new Set([...result.skipped, ...result.failed.map(({ tenantId }) => tenantId)]);
+      result.auditEvents = await this.audit.run(file, notWritten);
     }
     return result;
   }
 
-  private async *jobsOf({ tenants }: ImportFile): AsyncIterable<ImportDraft> {
+  private async *jobsOf({ tenants }: ImportFile, withAudit: boolean): AsyncIterable<ImportDraft> {
     for (const ids of chunksOf([...tenants.keys()], READ_BATCH)) {
       const stored = await this.writer.readAll(ids);
       for (const id of ids) {
         const source = tenants.get(id)!;
         const record = readTenant(id, source) as TenantRecord;
-        const job = { source, record, hasher: new PlaintextHasher(this.mint, 'import') };
+        const trailId = withAudit ? record.trailId : undefined;
+        const job = { source, record, trailId, hasher: new PlaintextHasher(this.mint, 'import') };
         yield { id, job, stored: stored.get(id) };
       }
     }
@@ -105,7 +122,7 @@ export class TenantImporter {
     const now = this.clock.now();
     const merged: JsonObject = { ...job.source };
     let { version } = job.record;
-    let trailId: string = randomUUID();
+    let trailId = job.trailId ?? randomUUID();
     if (stored) {
       const existing = salvageTenant(id, stored.source);
       if (!existing.showsEndedKeys) return { id, job, stored, refusal: HIDES_ENDED_KEYS };

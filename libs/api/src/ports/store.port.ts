@@ -46,7 +46,10 @@ export interface Holders {
 
 /** The answer of the feed of changes. It covers every write that was acknowledged before the question. */
 export interface Changes {
-  /** Differs once the store is made anew or restored. Revisions from before then mean nothing. */
+  /**
+   * Differs once the store is made anew or restored. Revisions from before then mean nothing. A store that never
+   * repeats a revision may report a restore as a gap instead.
+   */
   storeId: string;
   /** What to ask with next time. Absent if the store keeps no feed, or will not show it. */
   cursor?: string;
@@ -94,6 +97,14 @@ export interface AuditQuery {
 export interface AuditStore {
   /** Newest first. */
   list(query: AuditQuery): Promise<StoredAuditEvent[]>;
+  /**
+   * Every event once, those of deleted tenants too, in no particular order.
+   *
+   * @param tenantIds the tenants that exist, since a store may keep a tenant's latest events in its document
+   */
+  walk(tenantIds: string[]): AsyncIterable<StoredAuditEvent[]>;
+  /** Adds events that belong to no write, as an import's do. One whose id is taken is skipped. */
+  save(events: StoredAuditEvent[]): Promise<void>;
   /** Deletes the events with a lower id. It may spare those of a tenant's latest change. */
   prune(before: string): Promise<void>;
 }
@@ -123,7 +134,7 @@ export interface RecordStore {
 }
 
 export interface StoreInfo {
-  kind: 'SQLite' | 'OpenSearch';
+  kind: 'SQLite' | 'PostgreSQL' | 'OpenSearch';
   /** The file or the index, for people. */
   location: string;
   /** Changes when the index is made anew or restored. */

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { Redis } from 'ioredis';
 import { RateLimiterMemory, RateLimiterRedis, type RateLimiterRes } from 'rate-limiter-flexible';
 import { explain, type Log, type RateLimit, type RateLimiter } from '@keyward/api';
@@ -41,14 +42,26 @@ export class RedisRateLimiter implements RateLimiter {
     private readonly redis: Redis,
     keyPrefix: string,
     private readonly log: Log,
+    private readonly onFallback: () => void,
   ) {
     this.counter = new RateLimiterRedis({ ...COUNTER, storeClient: redis, keyPrefix });
     redis.on('error', (error) => this.noteDown(error));
   }
 
-  static async connect(url: string, keyPrefix: string, log: Log): Promise<RedisRateLimiter> {
+  static async connect(
+    url: string,
+    keyPrefix: string,
+    log: Log,
+    onFallback: () => void,
+  ): Promise<RedisRateLimiter> {
     const { Redis } = await import('ioredis');
-    const redis = new Redis(url, {
+    const { href, protocol, hostname } = new URL(url);
+    const isAddress = hostname.startsWith('[') || isIP(hostname) !== 0;
+    const redis = new Redis(href, {
+      // Left to itself, ioredis sends no server name, and takes `REDISS://` to mean no TLS.
+      ...(protocol === 'rediss:' && { tls: isAddress ? {} : { servername: hostname } }),
+      // After a failover the connection may be to a replica, and a new one finds the primary.
+      reconnectOnError: ({ message }) => /\b(READONLY|MOVED)\b/.test(message),
       lazyConnect: true,
       enableOfflineQueue: false,
       autoResendUnfulfilledCommands: false,
@@ -60,9 +73,16 @@ export class RedisRateLimiter implements RateLimiter {
       disconnectTimeout: 100,
       retryStrategy: () => 500,
     });
-    const limiter = new RedisRateLimiter(redis, keyPrefix, log);
+    const limiter = new RedisRateLimiter(redis, keyPrefix, log, onFallback);
     await redis.connect().catch((error: unknown) => limiter.noteDown(error));
     return limiter;
+  }
+
+  /** Whether it is a Redis Cluster in which other nodes hold some of the keys. False if it does not say. */
+  async isSharded(): Promise<boolean> {
+    // A Redis that is no cluster answers with an error.
+    const info = await this.redis.cluster('INFO').catch(() => '');
+    return Number(/^cluster_size:(\d+)/m.exec(info)?.[1]) > 1;
   }
 
   async take(name: string, rate: RateLimit): Promise<number> {
@@ -75,6 +95,7 @@ export class RedisRateLimiter implements RateLimiter {
       return wait;
     } catch (error) {
       this.noteDown(error);
+      this.onFallback();
       return local;
     }
   }
