@@ -57,11 +57,11 @@ export class RedisRateLimiter implements RateLimiter {
     const { Redis } = await import('ioredis');
     const { href, protocol, hostname } = new URL(url);
     const isAddress = hostname.startsWith('[') || isIP(hostname) !== 0;
-    const redis = new Redis(href, {
+    const redis: Redis = new Redis(href, {
       // Left to itself, ioredis sends no server name, and takes `REDISS://` to mean no TLS.
       ...(protocol === 'rediss:' && { tls: isAddress ? {} : { servername: hostname } }),
-      // After a failover the connection may be to a replica, and a new one finds the primary.
-      reconnectOnError: ({ message }) => /\b(READONLY|MOVED)\b/.test(message),
+      // After a failover the connection may be to a replica, and a new one finds the primary. It is ended only once.
+      reconnectOnError: ({ message }) => /\b(READONLY|MOVED)\b/.test(message) && redis.stream.writable,
       lazyConnect: true,
       enableOfflineQueue: false,
       autoResendUnfulfilledCommands: false,
