@@ -59,6 +59,14 @@ export class MigrationRunner {
     return plan;
   }
 
+  /** What would stop the plan halfway. Changes nothing. */
+  async preflight(plan: StepStatus[]): Promise<string[]> {
+    const due = plan.filter((step) => step.due).map(({ id }) => id);
+    if (due.length === 0) return [];
+    const needs = { adopts: due.includes(ADOPT), purges: due.includes(PURGE) };
+    return (await this.store.maintenance.preflight?.(needs)) ?? [];
+  }
+
   async run(plan: StepStatus[], run: MigrationRun): Promise<StepReport[]> {
     const reports: StepReport[] = [];
     for (const { id, due, lastRun } of plan) {

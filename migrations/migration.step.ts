@@ -23,7 +23,7 @@ export interface MigrationOutcome {
   unconverted: { tenantId: string; keyId?: string; reason: string }[];
   /** Why plaintext is, or may still be, in the store's files. */
   obstacles: string[];
-  /** After a purge: the snapshots that still hold plaintext, or null if the store would not list them. */
+  /** After a purge: the snapshots that may still hold plaintext, or null if the store would not list them. */
   olderSnapshots?: string[] | null;
 }
 

@@ -208,13 +208,14 @@ describeWith(['opensearch'], 'a migration on OpenSearch', () => {
     const racing = times(2, () => keyward(raced.options, command));
     const relay = await startRelay(killed.url);
     const phases: [RegExp, 'before' | 'after'][] = [
-      [/^PUT \S+_mapping/, 'after'],
+      [/^POST \/_aliases.*"add"/, 'after'],
+      [/^PUT \S+_mapping.*_meta/, 'after'],
       [/-writes\/_bulk.*system_first/s, 'before'],
       [/-writes\/_bulk.*system_first/s, 'after'],
       [/-writes\/_bulk.*system_default/s, 'before'],
       [/-writes\/_bulk.*system_default/s, 'after'],
       [/retention_leases/, 'before'],
-      [/_forcemerge/, 'after'],
+      [/_forcemerge.*max_num_segments/, 'after'],
     ];
     for (const [request, when] of phases) {
       const run = launchKeyward({ ...killed.options, opensearchUrl: relay.url }, command.split(' '));
@@ -259,7 +260,7 @@ describeWith(['opensearch'], 'a migration on OpenSearch', () => {
     async function purgeDisturbed(disturbances: number) {
       let merges = 0;
       relay.intercept = async ({ line }) => {
-        if (line.includes('_forcemerge') && ++merges <= disturbances) await ledger.markDue();
+        if (line.includes('max_num_segments') && ++merges <= disturbances) await ledger.markDue();
       };
       const run = await keyward({ ...indices.options, opensearchUrl: relay.url }, 'rehash-api-keys --json');
       return [run.code, merges, run.json().obstacles, await ledger.isDue()];

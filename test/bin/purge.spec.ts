@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { keyward, launchKeyward } from '../support/bin';
 import { tempDir } from '../support/cleanup';
 import { ALL_SOURCES, keysOnDisk, PLAINTEXT_KEYS, UNOMI_KEYS } from '../support/fixtures';
-import { Indices, ownNode } from '../support/opensearch';
+import { Indices, ownNode, QUICK_LEASES } from '../support/opensearch';
 import { describeWith } from '../support/parts';
 import { freePort, sleep } from '../support/processes';
 import { startServer } from '../support/server';
@@ -26,7 +26,10 @@ describeWith(['own nodes'], 'the purge, on two nodes with a replica', () => {
     second.settings = [...cluster, `transport.port=${await freePort()}`, 'node.roles=data'];
     await Promise.all([first.start(), second.start()]);
 
-    const indices = await new Indices(first.url).makeUnomiIndex(ALL_SOURCES, { number_of_replicas: 1 });
+    const indices = await new Indices(first.url).makeUnomiIndex(ALL_SOURCES, {
+      number_of_replicas: 1,
+      ...QUICK_LEASES,
+    });
     const green = () =>
       indices.call(
         'GET',

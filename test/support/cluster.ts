@@ -30,7 +30,7 @@ export async function startLink(targetPort: number) {
 }
 
 /** Two OpenSearch nodes that can be cut apart. Only `manager` can lead, so `data` is the one that is cut off. */
-export async function startSplittableCluster() {
+export async function startSplittableCluster(settingsOf: (name: string) => string[] = () => []) {
   const ports = [await freePort(), await freePort()];
   const links = await Promise.all(ports.map(startLink));
   const [manager, data] = await Promise.all(
@@ -46,6 +46,7 @@ export async function startSplittableCluster() {
         'cluster.fault_detection.follower_check.timeout=2s',
         'cluster.fault_detection.follower_check.retry_count=1',
         position === 0 ? 'cluster.initial_cluster_manager_nodes=manager' : 'node.roles=data',
+        ...settingsOf(name),
       ]);
       return node.start();
     }),

@@ -11,7 +11,10 @@ export class Indices {
   readonly tenants = `${this.prefix}-tenant`;
   readonly dataDir = tempDir();
 
-  constructor(readonly url = process.env.KEYWARD_TEST_OPENSEARCH_URL!) {
+  constructor(
+    readonly url = process.env.KEYWARD_TEST_OPENSEARCH_URL!,
+    private readonly login = {},
+  ) {
     if (url !== process.env.KEYWARD_TEST_OPENSEARCH_URL) return;
     defer(() => this.call('DELETE', `/${this.prefix}-*,keyward-${this.prefix}-*`));
   }
@@ -30,7 +33,7 @@ export class Indices {
     const reply = await fetch(this.url + path, {
       method,
       body: text,
-      headers: { 'Content-Type': 'application/json' },
+      headers: { 'Content-Type': 'application/json', ...this.login },
     });
     const json: any = JSON.parse(await reply.text());
     if (!reply.ok || json.errors) throw new Error(`${method} ${path}: ${JSON.stringify(json).slice(0, 600)}`);
@@ -70,6 +73,9 @@ export class Indices {
     return { stats, index: await this.call('GET', `/${this.tenants}`) };
   }
 }
+
+/** Moves retention leases at once, not every 30 seconds. Only a node of OpenSearch 2 from `ownNode` knows the setting. */
+export const QUICK_LEASES = { 'index.soft_deletes.retention_lease.sync_interval': '200ms' };
 
 export async function ownNode(settings: string[] = []) {
   const node: any = await OpenSearchNode.create(settings);

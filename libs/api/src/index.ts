@@ -76,6 +76,7 @@ export {
   type Holders,
   type KeyRef,
   type KeyUse,
+  type MigrationNeeds,
   newerFormat,
   type OpenOptions,
   readOnlyStore,

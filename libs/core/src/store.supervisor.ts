@@ -16,7 +16,13 @@ const METHODS: { [Name in Part]: Record<keyof Store[Name], 'reads' | 'writes'> }
   audit: { list: 'reads', walk: 'reads', save: 'writes', prune: 'writes' },
   usage: { read: 'reads', record: 'writes', forget: 'writes' },
   records: { get: 'reads', put: 'writes' },
-  maintenance: { describe: 'reads', snapshotsBefore: 'reads', adopt: 'writes', purge: 'writes' },
+  maintenance: {
+    describe: 'reads',
+    preflight: 'reads',
+    snapshotsBefore: 'reads',
+    adopt: 'writes',
+    purge: 'writes',
+  },
 };
 
 /** The same store, with each failed call reported, and with every write refused if it is read-only. */
@@ -26,15 +32,17 @@ export function supervise(store: Store, { readOnly }: OpenOptions, onError: () =
   };
   const supervised = <Name extends Part>(name: Name): Store[Name] => {
     const part = store[name] as unknown as Record<string, (...args: unknown[]) => unknown>;
-    const methods = Object.entries(METHODS[name]).map(([method, kind]) => [
-      method,
-      (...args: unknown[]): unknown => {
-        if (readOnly && kind === 'writes') return Promise.reject(readOnlyStore());
-        const result = part[method]!(...args);
-        if (result instanceof Promise) result.catch(report);
-        return result;
-      },
-    ]);
+    const methods = Object.entries(METHODS[name])
+      .filter(([method]) => method in part)
+      .map(([method, kind]) => [
+        method,
+        (...args: unknown[]): unknown => {
+          if (readOnly && kind === 'writes') return Promise.reject(readOnlyStore());
+          const result = part[method]!(...args);
+          if (result instanceof Promise) result.catch(report);
+          return result;
+        },
+      ]);
     return Object.fromEntries(methods) as Store[Name];
   };
   return {

@@ -23,7 +23,7 @@ const slotOf = (shard: string, number: number): string => `${shard}:${number % (
  * nodes a comparison of their caches, and never a revocation.
  */
 export class ChangeTraces {
-  private readonly traces: SideIndex<Trace & { storeId: string }>;
+  readonly traces: SideIndex<Trace & { storeId: string }>;
 
   constructor(
     private readonly client: ClusterClient,

@@ -5,8 +5,10 @@ import {
   KeywardError,
   type OpenSearchSettings,
   parseJson,
+  printable,
   storeUnavailable,
   stringifyJson,
+  withoutKeys,
 } from '@keyward/api';
 
 const READ_TIMEOUT_MS = 3000;
@@ -28,6 +30,26 @@ export interface Failure {
   type?: string;
   reason?: string;
   caused_by?: Failure;
+  root_cause?: Failure[];
+}
+
+/** Failures whose reasons are about rights, settings or limits. Other reasons can quote a document or a query. */
+const QUOTABLE_FAILURES = new Set([
+  'circuit_breaking_exception',
+  'cluster_block_exception',
+  'exception',
+  'illegal_argument_exception',
+  'index_closed_exception',
+  'security_exception',
+  'validation_exception',
+]);
+const LONGEST_REASON = 300;
+
+/** A failed search has a type that says only that, so the cause behind it is what an operator needs. */
+function rootCauseOf(failure: Failure): string | undefined {
+  const { type, reason } = failure.root_cause?.[0] ?? failure;
+  if (!type || !reason || !QUOTABLE_FAILURES.has(type)) return type;
+  return `${type}: ${printable(withoutKeys(reason)).slice(0, LONGEST_REASON).replace(/[.;]$/, '')}`;
 }
 
 /** An error that OpenSearch answered with. */
@@ -38,12 +60,14 @@ export class ClusterError extends KeywardError {
     what: string,
   ) {
     const isMissing = failure.type === 'index_not_found_exception';
-    // Reasons can quote a document or a query, so only the type is passed on.
+    const cause = isMissing ? 'the index is missing' : rootCauseOf(failure);
     const hint =
       {
         401: 'check KEYWARD_OPENSEARCH_USERNAME and KEYWARD_OPENSEARCH_PASSWORD',
-        403: 'it lacks a right, or the index is blocked',
-      }[status] ?? (isMissing ? 'the index is missing' : (failure.type ?? 'no reason given'));
+        403: cause ?? 'it lacks a right, or the index is blocked',
+      }[status] ??
+      cause ??
+      'no reason given';
     super(
       isMissing ? 'store_index_missing' : 'store_unavailable',
       'The store is not available. Try again shortly.',

@@ -21,7 +21,7 @@ export interface ShardCount {
   _shards: { total: number; successful: number; failed: number };
 }
 
-const SEARCH_PAGE = 1000;
+export const SEARCH_PAGE = 1000;
 
 export function revisionOf(hit: Hit): string {
   return `${hit._primary_term}:${hit._seq_no}`;
@@ -43,19 +43,29 @@ export function conditionalAction(
   return { [action]: { _id, if_primary_term: term, if_seq_no: sequence } };
 }
 
+/** No document ever has this revision, so a write over it shows whether writes are allowed, and stores nothing. */
+export const NO_REVISION = `1:${Number.MAX_SAFE_INTEGER}`;
+
+/** The lines of a bulk request that writes and deletes nothing. */
+export const TRIAL_WRITES = [
+  conditionalAction('trial', NO_REVISION),
+  {},
+  conditionalAction('trial', NO_REVISION, 'delete'),
+];
+
 export interface SearchOptions {
   timeoutMs?: number;
   /** Search this shard alone. */
   shard?: string;
+  /** Ask the same copy of a shard each time, since copies refresh at different moments. */
+  sameCopy?: boolean;
   /** Called if some shards do not answer. Without it, the search then fails. */
   onPartial?: () => void;
 }
 
-function preferenceOf(client: ClusterClient, shard?: string): Call['query'] {
-  const parts = [
-    ...(shard === undefined ? [] : [`_shards:${shard}`]),
-    ...(client.readsPrimaries ? ['_primary'] : []),
-  ];
+function preferenceOf(client: ClusterClient, { shard, sameCopy }: SearchOptions = {}): Call['query'] {
+  const copy = client.readsPrimaries ? '_primary' : sameCopy && 'keyward';
+  const parts = [...(shard === undefined ? [] : [`_shards:${shard}`]), ...(copy ? [copy] : [])];
   return parts.length > 0 ? { preference: parts.join('|') } : {};
 }
 
@@ -94,12 +104,13 @@ export async function search<Source>(
   client: ClusterClient,
   index: string,
   body: object,
-  { timeoutMs, shard, onPartial }: SearchOptions = {},
+  options: SearchOptions = {},
 ): Promise<Hit<Source>[]> {
+  const { timeoutMs, onPartial } = options;
   const reply = await client.call<ShardCount & { timed_out: boolean; hits: { hits: Hit<Source>[] } }>({
     method: 'POST',
     path: `/${index}/_search`,
-    query: { allow_partial_search_results: onPartial !== undefined, ...preferenceOf(client, shard) },
+    query: { allow_partial_search_results: onPartial !== undefined, ...preferenceOf(client, options) },
     body: { track_total_hits: false, ...body },
     timeoutMs,
   });
@@ -157,16 +168,27 @@ export async function bulk(
   return items.flatMap((item) => Object.values(item));
 }
 
-/** Creates an index unless someone else has, and waits until it answers. */
+/** A cluster that enforces zones refuses an index whose copies do not spread evenly, and says how many zones it has. */
+function enforcedZones(error: unknown): number | undefined {
+  const found = hasStatus(error, 400) && /awareness attributes \[(\d+)\]/.exec(error.failure.reason ?? '');
+  return found ? Number(found[1]) : undefined;
+}
+
+/** Creates an index unless someone else has, and waits until it answers. It gets two copies, or one for each zone. */
 export async function createIndex(client: ClusterClient, index: string, body: object): Promise<void> {
-  const settings = { number_of_shards: 1, auto_expand_replicas: '0-1' };
-  try {
-    await client.call({
+  const create = (replicas: object): Promise<unknown> =>
+    client.call({
       method: 'PUT',
       path: `/${index}`,
-      body: { settings, ...body },
+      body: { settings: { number_of_shards: 1, ...replicas }, ...body },
       isWrite: true,
       timeoutMs: 30_000,
+    });
+  try {
+    await create({ auto_expand_replicas: '0-1' }).catch((error: unknown) => {
+      const zones = enforcedZones(error);
+      if (zones === undefined) throw error;
+      return create({ number_of_replicas: zones - 1, auto_expand_replicas: `0-${zones - 1}` });
     });
   } catch (error) {
     if (!hasStatus(error, 400) || error.failure.type !== 'resource_already_exists_exception') throw error;

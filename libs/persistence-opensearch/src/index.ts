@@ -25,12 +25,15 @@ export async function openOpenSearchStore(
   const audit = new OpenSearchAuditStore(client, index, settings.indexPrefix);
   const traces = new ChangeTraces(client, index, settings.indexPrefix);
   const writer = new OutboxWriter(client, index, audit, traces);
+  const usage = new OpenSearchUsageStore(client, settings.indexPrefix);
+  const records = new OpenSearchRecordStore(client, settings.indexPrefix);
+  const sideIndices = [records.records, audit.events, traces.traces, usage.uses];
   return {
     tenants: new OpenSearchTenantStore(client, index, writer, new ChangeFeed(client, index, traces)),
     audit,
-    usage: new OpenSearchUsageStore(client, settings.indexPrefix),
-    records: new OpenSearchRecordStore(client, settings.indexPrefix),
-    maintenance: new OpenSearchMaintenance(client, index),
+    usage,
+    records,
+    maintenance: new OpenSearchMaintenance(client, index, sideIndices),
     close: () => client.close(),
   };
 }

@@ -16,7 +16,7 @@ function outboxOf({ _source }: Hit<OutboxSource>): StoredAuditEvent[] {
 }
 
 export class OpenSearchAuditStore implements AuditStore {
-  private readonly events: SideIndex<StoredAuditEvent>;
+  readonly events: SideIndex<StoredAuditEvent>;
 
   constructor(
     private readonly client: ClusterClient,

@@ -4,7 +4,7 @@ import { conditionalAction, revisionOf } from './cluster.operations';
 import { SideIndex } from './side.index';
 
 export class OpenSearchRecordStore implements RecordStore {
-  private readonly records: SideIndex<{ value: unknown }>;
+  readonly records: SideIndex<{ value: unknown }>;
 
   constructor(client: ClusterClient, prefix: string) {
     this.records = new SideIndex(client, prefix, 'records');

@@ -12,8 +12,8 @@ import {
   type WriteResult,
 } from '@keyward/api';
 import type { ChangeFeed } from './change.feed';
-import { type Call, type ClusterClient, ClusterError } from './cluster.client';
-import { getEach, type Hit, revisionOf, search, searchAll } from './cluster.operations';
+import { type Call, type ClusterClient, ClusterError, hasStatus } from './cluster.client';
+import { getEach, type Hit, revisionOf, search, SEARCH_PAGE, searchAll } from './cluster.operations';
 import { ANY_PLAINTEXT, holderQuery } from './holder.query';
 import { documentId, isTenantId, tenantIdOf, type TenantIndex } from './tenant.index';
 import { OUTBOX } from './tenant.mapping';
@@ -63,11 +63,18 @@ export class OpenSearchTenantStore implements TenantStore {
 
   async *walk(): AsyncIterable<StoredDocument[]> {
     const { origin } = await this.index.describe();
-    if (origin === 'own' || origin === 'adopted') await this.index.refresh();
-    // Sorting by _id costs heap on the cluster, but only _id is sure to be there and to have no ties.
-    const body = { sort: ['_id'], seq_no_primary_term: true };
-    for await (const hits of searchAll(this.client, this.index.name, body, LISTING)) {
-      yield hits.map(toDocument);
+    if (origin === 'own' || origin === 'adopted') {
+      // Keyward's own writes are searchable at once, so a user who may only read does without the refresh.
+      await this.index.refresh().catch((error: unknown) => {
+        if (!hasStatus(error, 403)) throw error;
+      });
+    }
+    const ids = await this.documentIds();
+    for (let start = 0; start < ids.length; start += SEARCH_PAGE) {
+      const query = { ids: { values: ids.slice(start, start + SEARCH_PAGE) } };
+      const body = { query, size: SEARCH_PAGE, seq_no_primary_term: true };
+      const hits = await search(this.client, this.index.name, body, LISTING);
+      if (hits.length > 0) yield hits.sort((a, b) => (a._id < b._id ? -1 : 1)).map(toDocument);
     }
   }
 
@@ -91,6 +98,23 @@ export class OpenSearchTenantStore implements TenantStore {
 
   write(writes: TenantWrite[]): Promise<WriteResult[]> {
     return this.writer.write(writes);
+  }
+
+  /**
+   * Every document's id, sorted. Elasticsearch does not sort by `_id`, and a damaged tenant may lack any other field,
+   * so each shard is paged by sequence number. A write meanwhile only moves a document to the end.
+   */
+  private async documentIds(): Promise<string[]> {
+    const ids = new Set<string>();
+    const body = { sort: ['_seq_no'], _source: false };
+    const { shardCount } = await this.index.facts();
+    for (let shard = 0; shard < shardCount; shard++) {
+      const options = { ...LISTING, shard: String(shard), sameCopy: true };
+      for await (const hits of searchAll(this.client, this.index.name, body, options)) {
+        for (const hit of hits) ids.add(hit._id);
+      }
+    }
+    return [...ids].sort();
   }
 
   private async get<Value>(

@@ -8,7 +8,7 @@ const idOf = ({ tenantId, keyId }: KeyRef): string =>
   hash('sha256', JSON.stringify([tenantId, keyId]), 'base64url');
 
 export class OpenSearchUsageStore implements UsageStore {
-  private readonly uses: SideIndex<KeyUse>;
+  readonly uses: SideIndex<KeyUse>;
 
   constructor(client: ClusterClient, prefix: string) {
     this.uses = new SideIndex(client, prefix, 'usage');

@@ -14,7 +14,12 @@ import type { OpenSearchAuditStore } from './opensearch-audit.store';
 import { documentId, type IndexFacts, type TenantIndex } from './tenant.index';
 import { OUTBOX } from './tenant.mapping';
 
-const MAPPING_FAULTS = ['mapper_parsing_exception', 'illegal_argument_exception'];
+const MAPPING_FAULTS = [
+  'mapper_parsing_exception',
+  'document_parsing_exception',
+  'strict_dynamic_mapping_exception',
+  'illegal_argument_exception',
+];
 
 const eventsOf = (writes: TenantWrite[]): StoredAuditEvent[] => writes.flatMap((write) => write.events);
 

@@ -7,6 +7,7 @@ export interface ShardCopy {
   seq_no: { max_seq_no: number; local_checkpoint: number };
   retention_leases?: { primary_term: number; leases?: { id: string; retaining_seq_no: number }[] };
   search?: { open_contexts: number };
+  segments?: { count: number; file_sizes?: Record<string, { size_in_bytes: number }> };
 }
 
 export interface ShardStats {
@@ -27,13 +28,14 @@ export async function shardStats(
   const fields = [
     'routing',
     'seq_no',
-    ...(detailed ? ['retention_leases', 'search'] : ['retention_leases.primary_term']),
+    ...(detailed ? ['retention_leases', 'search', 'segments'] : ['retention_leases.primary_term']),
   ];
   const reply = await client.call<StatsReply>({
     method: 'GET',
-    path: `/${index}/_stats/search`,
+    path: `/${index}/_stats/${detailed ? 'search,segments' : 'search'}`,
     query: {
       level: 'shards',
+      ...(detailed && { include_segment_file_sizes: true }),
       filter_path: ['_shards', ...fields.map((field) => `indices.*.shards.*.${field}`)].join(),
     },
   });

@@ -1,7 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FORMAT_VERSION, hasCode } from '@keyward/api';
 import { type ClusterClient, ClusterError, hasStatus } from './cluster.client';
-import { bulk, type BulkItem, createIndex, getMany, type Hit, search } from './cluster.operations';
+import {
+  bulk,
+  type BulkItem,
+  createIndex,
+  getMany,
+  type Hit,
+  search,
+  TRIAL_WRITES,
+} from './cluster.operations';
 
 const START_PATIENCE_MS = 3000;
 const POLL_MS = 100;
@@ -24,7 +32,8 @@ async function onceStarted<Found>(read: () => Promise<Found[]>): Promise<Found[]
 
 /** One of Keyward's indices beside the tenants'. It is empty until the first write makes it. */
 export class SideIndex<Source> {
-  private readonly alias: string;
+  readonly alias: string;
+  readonly name: string;
   private creating?: Promise<void>;
 
   constructor(
@@ -34,6 +43,7 @@ export class SideIndex<Source> {
     private readonly searchable: (keyof Source & string)[] = [],
   ) {
     this.alias = `keyward-${prefix}-${name}`;
+    this.name = `${this.alias}-v${FORMAT_VERSION}`;
   }
 
   get(ids: string[]): Promise<Hit<Source>[]> {
@@ -52,8 +62,7 @@ export class SideIndex<Source> {
       items = await bulk(this.client, this.alias, lines, refresh);
     }
     const failed = items.find(({ error, status }) => error && status !== 409);
-    if (failed)
-      throw new ClusterError(failed.status, { type: failed.error?.type }, `a write to ${this.alias}`);
+    if (failed) throw new ClusterError(failed.status, failed.error!, `a write to ${this.alias}`);
     return items.map(({ status }) => status);
   }
 
@@ -64,9 +73,14 @@ export class SideIndex<Source> {
     );
   }
 
+  /** Makes the index if it is missing, and fails unless it takes writes. */
+  async prepare(): Promise<void> {
+    await this.write(TRIAL_WRITES);
+  }
+
   private create(): Promise<void> {
     const properties = Object.fromEntries(this.searchable.map((field) => [field, { type: 'keyword' }]));
-    this.creating ??= createIndex(this.client, `${this.alias}-v${FORMAT_VERSION}`, {
+    this.creating ??= createIndex(this.client, this.name, {
       aliases: { [this.alias]: { is_write_index: true } },
       mappings: { dynamic: false, properties },
     }).finally(() => (this.creating = undefined));

@@ -6,21 +6,25 @@ import {
   type StoreInfo,
   storeUnavailable,
 } from '@keyward/api';
-import type { Call, ClusterClient } from './cluster.client';
+import { type Call, type ClusterClient, hasStatus } from './cluster.client';
 import { createIndex, waitUntilSearchable } from './cluster.operations';
 import { type IndexMapping, mappingFault, tenantMapping } from './tenant.mapping';
+
+export interface IndexSettings {
+  uuid: string;
+  number_of_shards: string;
+  /** Set by a restore over a closed index, which keeps its `uuid`. */
+  history?: { uuid: string };
+  version: { created: string };
+  remote_store?: { enabled?: string };
+  replication?: { type?: string };
+  soft_deletes?: { retention?: { operations?: string } };
+}
 
 interface IndexState {
   aliases?: Record<string, unknown>;
   mappings?: IndexMapping;
-  settings: {
-    index: {
-      uuid: string;
-      number_of_shards: string;
-      history?: { uuid: string };
-      version: { created: string };
-    };
-  };
+  settings: { index: IndexSettings };
 }
 
 export interface IndexFacts {
@@ -90,7 +94,7 @@ export class TenantIndex {
       const { mappings, settings } = await this.state();
       return {
         ...about,
-        identity: settings.index.uuid,
+        identity: [settings.index.uuid, settings.index.history?.uuid].filter(Boolean).join('.'),
         origin: mappings?._meta?.keyward?.origin ?? 'foreign',
       };
     } catch (error) {
@@ -102,6 +106,8 @@ export class TenantIndex {
   async adopt(): Promise<void> {
     const { mappings = {} } = await this.state();
     if (mappings._meta?.keyward) return;
+    // The mapping is what makes the index Keyward's, so it comes last: a failure before it leaves the index Unomi's.
+    await this.claimAlias();
     await this.client.call({
       method: 'PUT',
       path: `/${this.name}/_mapping`,
@@ -120,21 +126,27 @@ export class TenantIndex {
 
   /** Points the alias at this index alone. A copy restored under another name brings the alias with it. */
   async claimAlias(): Promise<void> {
-    const holders = await this.client
-      .call<object>({ method: 'GET', path: `/_alias/${this.writeAlias}*` })
-      .then(Object.keys);
-    const actions = [
-      ...holders
-        .filter((index) => index !== this.name)
-        .map((index) => ({ remove: { index, alias: this.writeAlias } })),
-      { add: { index: this.name, alias: this.writeAlias } },
-    ];
-    await this.client.call({ method: 'POST', path: '/_aliases', body: { actions } });
+    const alias = this.writeAlias;
+    const change = (actions: object[]): Promise<unknown> =>
+      this.client.call({ method: 'POST', path: '/_aliases', body: { actions }, timeoutMs: 30_000 });
+    await change([{ add: { index: this.name, alias } }]);
+    // Asked through the alias itself: `GET /_alias/<name>` would need a right on every index of the cluster.
+    const holders = await this.client.call<object>({ method: 'GET', path: `/${alias}/_alias` });
+    const others = Object.keys(holders).filter((index) => index !== this.name);
+    if (others.length === 0) return;
+    await change(others.map((index) => ({ remove: { index, alias } }))).catch((error: unknown) => {
+      // Another process has removed it meanwhile.
+      if (!hasStatus(error, 404)) throw error;
+    });
   }
 
   /** Unlike the other methods it accepts a newer format, so that a node goes on checking keys during an upgrade. */
   async facts(): Promise<IndexFacts> {
     return factsOf(await this.readState('*.settings'));
+  }
+
+  async settings(): Promise<IndexSettings> {
+    return (await this.readState('*.settings')).settings.index;
   }
 
   async refresh(): Promise<void> {

@@ -42,6 +42,13 @@ function printPlan(terminal: Terminal, plan: StepStatus[]): void {
   );
 }
 
+function describeProblems(problems: string[]): string[] {
+  return [
+    'The migration cannot start. docs/opensearch.md lists the rights and settings that it needs.',
+    ...problems.map((problem) => `  ${problem}`),
+  ];
+}
+
 function printOutcome(
   terminal: Terminal,
   { hashedKeys, unconverted, obstacles, olderSnapshots }: MigrationOutcome,
@@ -70,11 +77,11 @@ function printOutcome(
   if (olderSnapshots === null)
     terminal.print(
       '',
-      'The snapshots could not be listed. Any from before the migration still hold plaintext.',
+      'The snapshots could not be listed. Any from before this purge may still hold plaintext.',
     );
   else if (olderSnapshots.length > 0) {
     const heading =
-      'These snapshots are older than this purge. Those from before the keys were hashed still hold plaintext. Keyward deletes none:';
+      'These snapshots may hold plaintext. Any from before the first finished purge does, even if the keys were hashed by then. Keyward deletes none:';
     terminal.print('', heading, ...olderSnapshots.map((name) => `  ${name}`));
   }
   terminal.print(
@@ -112,10 +119,12 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
       const findings = (await app.get(StoreScanner).scan()).findings.filter(
         ({ kind }) => kind !== 'plaintext',
       );
+      const problems = await app.get(MigrationRunner).preflight(steps);
       if (isDue(steps, ADOPT)) terminal.warn(ADOPTION_NOTICE);
-      terminal.result({ dryRun: true, steps, findings }, () => {
+      terminal.result({ dryRun: true, steps, findings, problems }, () => {
         printPlan(terminal, steps);
         printFindings(terminal, findings, false);
+        if (problems.length > 0) terminal.print('', ...describeProblems(problems));
         terminal.print('', 'This was a dry run: nothing was changed.');
       });
     });
@@ -126,6 +135,9 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
     return this.open('create', async ({ app, caller }) => {
       const runner = app.get(MigrationRunner);
       const plan = await this.plan(app, tenantId);
+      const problems = await runner.preflight(plan);
+      if (problems.length > 0)
+        throw new CommandError([...describeProblems(problems), 'Nothing was changed.'].join('\n'));
       if (isDue(plan, ADOPT)) await this.askToAdopt(yes);
 
       let initial: InitialKeys | undefined;

@@ -137,14 +137,22 @@ export interface StoreInfo {
   kind: 'SQLite' | 'PostgreSQL' | 'OpenSearch';
   /** The file or the index, for people. */
   location: string;
-  /** Changes when the index is made anew or restored. */
+  /** Changes when the index is made anew or restored, even over itself. */
   identity: string;
   /** A `foreign` index is read-only. */
   origin: 'own' | 'adopted' | 'foreign' | 'missing';
 }
 
+/** What a migration is about to do, besides writing tenants. */
+export interface MigrationNeeds {
+  adopts: boolean;
+  purges: boolean;
+}
+
 export interface StoreMaintenance {
   describe(): Promise<StoreInfo>;
+  /** What would stop a migration halfway, such as a missing right. It changes nothing. Absent where nothing can. */
+  preflight?(needs: MigrationNeeds): Promise<string[]>;
   /** Makes a foreign index writable. */
   adopt(): Promise<void>;
   /** Removes the bytes of replaced documents. Gives what still stands in the way: nothing, if it is done. */

@@ -32,11 +32,14 @@ export class PurgeLedger {
       : record.purged !== identity;
   }
 
-  /** Call it before a purge. The result records the purge, unless a new debt has come up since. */
+  /** Call it before a purge. The result records the purge, unless a new debt or a restore has come since. */
   async begin(): Promise<() => Promise<boolean>> {
     const { identity } = await this.store.maintenance.describe();
     const revision = await this.revision();
-    return async () => (await this.save(identity, revision)) || !(await this.isDue());
+    return async () => {
+      await this.save(identity, revision);
+      return !(await this.isDue());
+    };
   }
 
   private async revision(): Promise<string | undefined> {

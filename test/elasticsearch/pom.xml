@@ -1,0 +1,30 @@
+<project xmlns="http://maven.apache.org/POM/4.0.0">
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>keyward</groupId>
+  <artifactId>elasticsearch-node</artifactId>
+  <version>0</version>
+  <packaging>pom</packaging>
+  <!-- The server and its one module go into separate folders, so each has a profile. -->
+  <profiles>
+    <profile>
+      <id>server</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.elasticsearch</groupId>
+          <artifactId>elasticsearch</artifactId>
+          <version>${elasticsearch.version}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <id>transport</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.elasticsearch.plugin</groupId>
+          <artifactId>transport-netty4</artifactId>
+          <version>${elasticsearch.version}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+  </profiles>
+</project>
