@@ -72,7 +72,7 @@ describeWith(['own nodes'], 'Elasticsearch with its default settings', () => {
     const [writer, reader] = [await startServer(options), await startServer(options)];
     await writer.store.maintenance.adopt();
     let { cursor } = await reader.store.tenants.changesSince(undefined);
-    for (const id of ['a', 'b', 'c', 'd', 'e', 'f']) {
+    for (const id of ['t1', 't2', 't3', 't4', 't5', 't6']) {
       const { privateKey } = await writer.createTenant(id);
       expect(await reader.check(privateKey)).toBe(200);
       await writer.ok(`PUT /cxs/tenants/${id}`, { name: 'overwritten' });

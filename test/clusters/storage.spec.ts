@@ -62,11 +62,10 @@ describeWith(['own nodes'], 'a cluster of two nodes, in two zones', () => {
     expect([onDisk(keys).flat(), keysOnDisk(join(snapshots, indices.prefix), keys)]).toEqual([[], keys]);
 
     await indices.call('POST', `/${indices.tenants}/_close`);
-    await indices.call('POST', `${repository}/between/_restore?wait_for_completion=true`, {
-      index_settings: keepNone,
-    });
+    await indices.call('POST', `${repository}/between/_restore?wait_for_completion=true`);
     expect(onDisk(keys).flat()).toEqual(keys);
     expect(await run('scan')).toMatchObject(ended(1, /A purge is still due/));
+    await indices.call('PUT', `/${indices.tenants}/_settings`, keepNone);
     expect(await run('migrate')).toMatchObject(ended(0, /Purged/));
     expect(onDisk(keys).flat()).toEqual([]);
   });
@@ -74,7 +73,9 @@ describeWith(['own nodes'], 'a cluster of two nodes, in two zones', () => {
   it('claims no purge while a snapshot holds the old files', async () => {
     const { indices, keys, run } = await plaintextIndex(cluster.manager.url);
     const repository = `/_snapshot/${indices.prefix}`;
-    const settings = { location: indices.prefix, max_snapshot_bytes_per_sec: '200b' };
+    // At this rate the snapshot would take minutes, and yet it notices soon that it is deleted.
+    await indices.put({ ...legacyTenant('large'), filler: Array.from({ length: 20_000 }, hexKey) });
+    const settings = { location: indices.prefix, max_snapshot_bytes_per_sec: '20kb' };
     await indices.call('PUT', repository, { type: 'fs', settings });
     await indices.call('PUT', `${repository}/slow`, { indices: indices.tenants });
     expect(await run('migrate --yes --wait 1')).toMatchObject(ended(1, /still due.*\/slow is being taken/s));
@@ -84,7 +85,7 @@ describeWith(['own nodes'], 'a cluster of two nodes, in two zones', () => {
   });
 
   it.each([
-    ['a blocked index', { 'blocks.write': true }, {}, /cannot write tenants.*cluster_block_exception/],
+    ['a blocked index', { 'blocks.write': true }, {}, /cannot change tenants.*cluster_block_exception/],
     [
       'no expensive queries',
       {},

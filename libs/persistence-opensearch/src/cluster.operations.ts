@@ -46,13 +46,6 @@ export function conditionalAction(
 /** No document ever has this revision, so a write over it shows whether writes are allowed, and stores nothing. */
 export const NO_REVISION = `1:${Number.MAX_SAFE_INTEGER}`;
 
-/** The lines of a bulk request that writes and deletes nothing. */
-export const TRIAL_WRITES = [
-  conditionalAction('trial', NO_REVISION),
-  {},
-  conditionalAction('trial', NO_REVISION, 'delete'),
-];
-
 export interface SearchOptions {
   timeoutMs?: number;
   /** Search this shard alone. */

@@ -1,8 +1,8 @@
 import { explain, type MigrationNeeds } from '@keyward/api';
 import { type Call, type ClusterClient, ClusterError, type Failure, hasStatus } from './cluster.client';
-import { type BulkItem, numberOf, NO_REVISION, TRIAL_WRITES } from './cluster.operations';
+import { type BulkItem, conditionalAction, NO_REVISION, numberOf } from './cluster.operations';
 import { ANY_PLAINTEXT } from './holder.query';
-import type { SideIndex } from './side.index';
+import type { AnySideIndex } from './side.index';
 import type { TenantIndex } from './tenant.index';
 
 /** A call that needs the same right as a step of the migration, and changes no document, mapping, alias or setting. */
@@ -22,6 +22,18 @@ interface TrialReply {
 
 const TRIAL_TIMEOUT_MS = 15_000;
 
+/** `require_alias` keeps the write from making an index that is missing. */
+function documentTrial(target: string): Trial {
+  return {
+    purpose: `write to ${target}`,
+    method: 'PUT',
+    path: `/${target}/_doc/trial`,
+    query: { require_alias: true, if_primary_term: 1, if_seq_no: numberOf(NO_REVISION), timeout: '8s' },
+    body: {},
+    expected: [404, 409],
+  };
+}
+
 function writeTrials({ name, writeAlias }: TenantIndex): Trial[] {
   return [
     {
@@ -31,12 +43,13 @@ function writeTrials({ name, writeAlias }: TenantIndex): Trial[] {
       body: { query: ANY_PLAINTEXT, size: 0 },
     },
     {
-      purpose: 'write tenants',
+      purpose: 'change tenants',
       method: 'POST',
       path: `/${name}/_bulk`,
       query: { timeout: '8s' },
-      lines: TRIAL_WRITES,
+      lines: [conditionalAction('trial', NO_REVISION, 'delete')],
     },
+    documentTrial(name),
     { purpose: 'read aliases', method: 'GET', path: `/${name}/_alias` },
     {
       purpose: 'change aliases',
@@ -49,7 +62,7 @@ function writeTrials({ name, writeAlias }: TenantIndex): Trial[] {
   ];
 }
 
-function sideIndexTrials({ name, alias }: SideIndex<unknown>): Trial[] {
+function sideIndexTrials({ name, alias }: AnySideIndex): Trial[] {
   return [
     {
       purpose: `create ${name}`,
@@ -59,14 +72,7 @@ function sideIndexTrials({ name, alias }: SideIndex<unknown>): Trial[] {
       body: { settings: { number_of_shards: 0 }, aliases: { [alias]: {} } },
       expected: [400],
     },
-    {
-      purpose: `write to ${alias}`,
-      method: 'PUT',
-      path: `/${alias}/_doc/trial`,
-      query: { require_alias: true, if_primary_term: 1, if_seq_no: numberOf(NO_REVISION), timeout: '8s' },
-      body: {},
-      expected: [404, 409],
-    },
+    documentTrial(alias),
   ];
 }
 
@@ -123,7 +129,7 @@ async function refusalOf(client: ClusterClient, trial: Trial): Promise<ClusterEr
 export async function preflight(
   client: ClusterClient,
   index: TenantIndex,
-  sideIndices: SideIndex<unknown>[],
+  sideIndices: AnySideIndex[],
   { adopts, purges }: MigrationNeeds,
 ): Promise<string[]> {
   const trials = [

@@ -2,7 +2,7 @@ import type { MigrationNeeds, StoreInfo, StoreMaintenance } from '@keyward/api';
 import type { ClusterClient } from './cluster.client';
 import { IndexPurge } from './index.purge';
 import { preflight } from './migration.preflight';
-import type { SideIndex } from './side.index';
+import type { AnySideIndex } from './side.index';
 import { snapshotsOf } from './snapshots';
 import type { TenantIndex } from './tenant.index';
 
@@ -10,7 +10,7 @@ export class OpenSearchMaintenance implements StoreMaintenance {
   constructor(
     private readonly client: ClusterClient,
     private readonly index: TenantIndex,
-    private readonly sideIndices: SideIndex<unknown>[],
+    private readonly sideIndices: AnySideIndex[],
   ) {}
 
   describe(): Promise<StoreInfo> {

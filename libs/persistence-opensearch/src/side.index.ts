@@ -4,11 +4,12 @@ import { type ClusterClient, ClusterError, hasStatus } from './cluster.client';
 import {
   bulk,
   type BulkItem,
+  conditionalAction,
   createIndex,
   getMany,
   type Hit,
+  NO_REVISION,
   search,
-  TRIAL_WRITES,
 } from './cluster.operations';
 
 const START_PATIENCE_MS = 3000;
@@ -75,7 +76,7 @@ export class SideIndex<Source> {
 
   /** Makes the index if it is missing, and fails unless it takes writes. */
   async prepare(): Promise<void> {
-    await this.write(TRIAL_WRITES);
+    await this.write([conditionalAction('trial', NO_REVISION), {}]);
   }
 
   private create(): Promise<void> {
@@ -87,3 +88,5 @@ export class SideIndex<Source> {
     return this.creating;
   }
 }
+
+export type AnySideIndex = Pick<SideIndex<unknown>, 'alias' | 'name' | 'prepare'>;
