@@ -59,7 +59,7 @@ export class MigrationRunner {
     return plan;
   }
 
-  /** What would stop the plan halfway. Changes nothing. */
+  /** What would stop the plan halfway. Changes no data. */
   async preflight(plan: StepStatus[]): Promise<string[]> {
     const due = plan.filter((step) => step.due).map(({ id }) => id);
     if (due.length === 0) return [];

@@ -26,10 +26,7 @@ describeWith(['own nodes'], 'the purge, on two nodes with a replica', () => {
     second.settings = [...cluster, `transport.port=${await freePort()}`, 'node.roles=data'];
     await Promise.all([first.start(), second.start()]);
 
-    const indices = await new Indices(first.url).makeUnomiIndex(ALL_SOURCES, {
-      number_of_replicas: 1,
-      ...QUICK_LEASES,
-    });
+    const indices = await new Indices(first.url).makeUnomiIndex(ALL_SOURCES, { number_of_replicas: 1 });
     const green = () =>
       indices.call(
         'GET',
@@ -73,6 +70,7 @@ describeWith(['own nodes'], 'the purge, on two nodes with a replica', () => {
     await second.start();
     await green();
     const { _scroll_id } = await indices.call('POST', `/${indices.tenants}/_search?scroll=10m&size=1`);
+    await indices.call('PUT', `/${indices.tenants}/_settings`, QUICK_LEASES);
     let isBusy = true;
     const statuses = new Set<number>();
     const traffic = (async () => {

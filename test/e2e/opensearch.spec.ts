@@ -84,6 +84,20 @@ describeWith(['opensearch'], "Unomi's index", () => {
     expectNoneOf(['public', 'blic', 'short key'], relay.seen.join());
   });
 
+  it('is walked whole, though ids are missing or repeated and tenants are rewritten meanwhile', async () => {
+    const sources = Array.from({ length: 1100 }, (_, n) => legacyTenant(`t${1000 + n}`));
+    const indices = await new Indices().makeUnomiIndex(sources, { number_of_shards: 1 });
+    await indices.call('PUT', `/${indices.tenants}/_doc/system_no-id`, {});
+    await indices.call('PUT', `/${indices.tenants}/_doc/system_twin?refresh=true`, sources[0]);
+    const relay = await startRelay(indices.url);
+    const { store } = await startServer({ ...indices.options, opensearchUrl: relay.url });
+    relay.intercept = async ({ line }) =>
+      void (line.includes('search_after') && (await indices.put(sources[0], sources[1099])));
+    const walked = [];
+    for await (const page of store.tenants.walk()) walked.push(...page.map(({ id }) => id));
+    expect(walked).toEqual(['no-id', ...sources.map(({ itemId }) => itemId), 'twin']);
+  });
+
   it('is followed as Unomi writes to it', async () => {
     const indices = await new Indices().makeUnomiIndex();
     const server = await startServer(indices.options);

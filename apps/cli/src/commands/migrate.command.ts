@@ -8,6 +8,7 @@ import {
   type MigrationKind,
   type MigrationOutcome,
   MigrationRunner,
+  PURGE,
   type StepStatus,
 } from '@keyward/migrations';
 import { requireTenantId } from '@keyward/services-common';
@@ -119,7 +120,8 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
       const findings = (await app.get(StoreScanner).scan()).findings.filter(
         ({ kind }) => kind !== 'plaintext',
       );
-      const problems = await app.get(MigrationRunner).preflight(steps);
+      // Trying the purge's rights flushes the index, which a dry run must not do.
+      const problems = await app.get(MigrationRunner).preflight(steps.filter(({ id }) => id !== PURGE));
       if (isDue(steps, ADOPT)) terminal.warn(ADOPTION_NOTICE);
       terminal.result({ dryRun: true, steps, findings, problems }, () => {
         printPlan(terminal, steps);
@@ -135,10 +137,10 @@ abstract class MigratingCommand extends KeywardCommand<Flags> {
     return this.open('create', async ({ app, caller }) => {
       const runner = app.get(MigrationRunner);
       const plan = await this.plan(app, tenantId);
+      if (isDue(plan, ADOPT)) await this.askToAdopt(yes);
       const problems = await runner.preflight(plan);
       if (problems.length > 0)
         throw new CommandError([...describeProblems(problems), 'Nothing was changed.'].join('\n'));
-      if (isDue(plan, ADOPT)) await this.askToAdopt(yes);
 
       let initial: InitialKeys | undefined;
       const onInitialKeys = (keys: InitialKeys): void => {

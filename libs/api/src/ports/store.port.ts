@@ -151,7 +151,7 @@ export interface MigrationNeeds {
 
 export interface StoreMaintenance {
   describe(): Promise<StoreInfo>;
-  /** What would stop a migration halfway, such as a missing right. It changes nothing. Absent where nothing can. */
+  /** What would stop a migration halfway, such as a missing right. It changes no data. Absent where nothing can. */
   preflight?(needs: MigrationNeeds): Promise<string[]>;
   /** Makes a foreign index writable. */
   adopt(): Promise<void>;
