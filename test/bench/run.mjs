@@ -1,6 +1,7 @@
 // Usage: npm run bench [-- PART ...]. docs/performance.md explains the method.
 import { availableParallelism, cpus } from 'node:os';
 import { missingForOpenSearch } from '../support/opensearch-node.js';
+import { missingForPostgres } from '../support/postgres-server.js';
 import { findProgram } from '../support/processes.js';
 
 // Before Node's pool starts, so that the bare derivations can use every core.
@@ -14,7 +15,7 @@ const { note, stopServers } = await import('./rig.mjs');
 
 const PARTS = { proxy, nginx, guard, scale, memory, million, limits, flood, nuisances, hashing, migration };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
-const missing = findProgram('wrk') ? missingForOpenSearch() : 'wrk';
+const missing = findProgram('wrk') ? (missingForOpenSearch() ?? missingForPostgres()) : 'wrk';
 if (missing || chosen.some((name) => !PARTS[name])) {
   console.error(
     missing ? `The benchmark needs ${missing}.` : `The parts are: ${Object.keys(PARTS).join(', ')}.`,

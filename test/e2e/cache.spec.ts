@@ -254,6 +254,22 @@ describeWith(['opensearch'], 'the cache, on OpenSearch alone', () => {
     ]);
   });
 
+  it('holds a revocation, and sees no outage, while the index of traces does not answer', async () => {
+    const { options } = new Indices();
+    const relay = await startRelay(options.opensearchUrl);
+    const through = { ...options, opensearchUrl: relay.url };
+    const [server, other] = [await startServer(through), await startServer(through)];
+    const { privateKey } = await other.createTenant();
+    await other.createTenant('doomed');
+    expect(await server.check(privateKey)).toBe(200);
+    relay.intercept = ({ line }) => line.includes('-changes/');
+    await other.ok('DELETE /cxs/tenants/doomed');
+    await other.ok(`DELETE /cxs/tenants/acme/apikeys/${privateKey.id}`);
+    await sleep(1000);
+    expect([await server.check(privateKey), await server.metric('keyward_store_down')]).toEqual([401, 0]);
+    expect(await server.metric('keyward_feed_gaps_total')).toBeGreaterThan(0);
+  });
+
   it('drops all that it holds when the index is made anew with the same revisions', async () => {
     const [old, replacement] = [hexKey(), hexKey()];
     const indices = await new Indices().makeUnomiIndex([legacyTenant('acme', old)]);

@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Changes, storeUnavailable } from '@keyward/api';
+import { bestEffort } from './best.effort';
 import { type ChangeTraces, MOST_CHANGES } from './change.traces';
-import { type ClusterClient, ClusterError, hasStatus } from './cluster.client';
+import { type ClusterClient, hasStatus } from './cluster.client';
 import { type Hit, revisionOf, search } from './cluster.operations';
 import { type ShardCopy, shardStats } from './shard.stats';
 import { type IndexFacts, tenantIdOf, type TenantIndex } from './tenant.index';
 
 /** How long a write that has taken its number gets to become searchable, or a deletion to leave its trace. */
 const RETRY_PAUSES_MS = [20, 40, 80, 120, 240];
+/** Then it is a gap. The watcher would soon take a longer wait for an outage, and let revoked keys pass. */
+const FOLLOW_MS = 1000;
 const RIGHT_RECHECK_MS = 60_000;
 
 /** Where a shard stands. Each write and deletion takes the shard's next sequence number. */
@@ -23,7 +26,10 @@ interface Shard {
 
 /** How far the feed has followed a shard. A cursor holds one for each shard that has a primary. */
 interface Position extends Pick<Shard, 'primary' | 'applied'> {
-  /** Writes above this number were not searchable yet. They are reported when they are, for their keys' sake. */
+  /**
+   * The highest number that a search has shown. A write above it waits for the index's refresh, and is reported after
+   * that even if it has been a gap, so that a key which it shares with another tenant is noticed.
+   */
   searchable: number;
 }
 
@@ -84,22 +90,26 @@ export class ChangeFeed {
 
   private async follow(shard: Shard, from: Position | undefined, facts: IndexFacts): Promise<Progress> {
     const { primary, latest, applied } = shard;
+    const deadline = performance.now() + FOLLOW_MS;
     if (from?.primary !== primary || latest < from.applied || latest - from.applied > MOST_CHANGES) {
-      const [newest] = await this.writesAfter(-1, shard, 1).catch(asNothing);
+      const [newest] = await bestEffort(this.writesAfter(-1, shard, 1), deadline, []);
       return { position: { primary, applied, searchable: newest?._seq_no ?? -1 } };
     }
     if (from.applied === latest && from.searchable >= latest) return { position: from, revisions: new Map() };
 
     for (let attempt = 0; ; attempt++) {
-      const hits = await this.writesAfter(Math.min(from.applied, from.searchable), shard, MOST_CHANGES).catch(
-        asNothing,
+      const hits = await bestEffort(
+        this.writesAfter(Math.min(from.applied, from.searchable), shard, MOST_CHANGES),
+        deadline,
+        [],
       );
       const found = new Set(hits.map((hit) => hit._seq_no));
       const missing = numbersBetween(from.applied, latest).filter((number) => !found.has(number));
-      const traces = await this.traces.find(shard.name, missing, facts).catch(asNothing);
+      const traces = await bestEffort(this.traces.find(shard.name, missing, facts), deadline, []);
       const isWhole = traces.length === missing.length && hits.length < MOST_CHANGES;
-      if (!isWhole && attempt < RETRY_PAUSES_MS.length) {
-        await sleep(RETRY_PAUSES_MS[attempt]);
+      const pause = RETRY_PAUSES_MS[attempt] ?? Infinity;
+      if (!isWhole && performance.now() + pause < deadline) {
+        await sleep(pause);
         continue;
       }
       const isAllSeen = isWhole && from.searchable >= from.applied;
@@ -150,10 +160,4 @@ function describeShard(
 
 function numbersBetween(after: number, upTo: number): number[] {
   return Array.from({ length: upTo - after }, (_, offset) => after + 1 + offset);
-}
-
-/** The cluster is there and has refused a search. That leaves changes unknown, and is no outage. */
-function asNothing(error: unknown): never[] {
-  if (!(error instanceof ClusterError)) throw error;
-  return [];
 }

@@ -1,3 +1,4 @@
+import { bestEffort } from './best.effort';
 import type { ClusterClient } from './cluster.client';
 import { search } from './cluster.operations';
 import { SideIndex } from './side.index';
@@ -5,6 +6,7 @@ import { documentId, type IndexFacts, tenantIdOf, type TenantIndex } from './ten
 
 /** The most changes to one shard that a poll follows. A trace is overwritten once it is twice as far behind. */
 export const MOST_CHANGES = 5000;
+const SAVE_PATIENCE_MS = 2000;
 
 /** A sequence number of a shard, and the tenant whose write or deletion took it. */
 export interface Trace {
@@ -49,6 +51,7 @@ export class ChangeTraces {
     return (tenantId) => shards.get(tenantId);
   }
 
+  /** Never fails, and never holds a write up for long. */
   async save(traces: Trace[], shardOf: ShardFinder, { storeId }: IndexFacts): Promise<void> {
     const lines = traces.flatMap((trace) => {
       const shard = shardOf(trace.tenantId);
@@ -56,12 +59,12 @@ export class ChangeTraces {
         ? []
         : [{ index: { _id: slotOf(shard, trace.number) } }, { ...trace, storeId }];
     });
-    await this.traces.write(lines);
+    await bestEffort(this.traces.write(lines), performance.now() + SAVE_PATIENCE_MS, []);
   }
 
   async find(shard: string, numbers: number[], { storeId }: IndexFacts): Promise<Trace[]> {
     const wanted = new Set(numbers);
-    const hits = await this.traces.get(numbers.map((number) => slotOf(shard, number)));
+    const hits = await this.traces.getAtOnce(numbers.map((number) => slotOf(shard, number)));
     return hits
       .map((hit) => hit._source)
       .filter((trace) => trace.storeId === storeId && wanted.has(trace.number));

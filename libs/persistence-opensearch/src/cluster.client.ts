@@ -141,7 +141,8 @@ export class ClusterClient {
         return await this.send<Reply>(node.client, (current = call));
       } catch (error) {
         const failure = this.translate(error, node.url, current);
-        if (failure instanceof ClusterError && failure.status < 500) throw failure;
+        // A 429 comes from a node that is short of memory or threads, which the next may not be.
+        if (failure instanceof ClusterError && failure.status < 500 && failure.status !== 429) throw failure;
         node.isMember = this.nodes.length === 1;
         if (this.current === position) this.current = (position + 1) % this.nodes.length;
         if (this.closed || attempt >= this.attemptsAfter(error, current)) throw failure;

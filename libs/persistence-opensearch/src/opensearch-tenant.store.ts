@@ -32,6 +32,7 @@ function toDocument(hit: Hit): StoredDocument {
 
 export class OpenSearchTenantStore implements TenantStore {
   private noPlaintextUntil = 0;
+  private changedAt = 0;
 
   constructor(
     private readonly client: ClusterClient,
@@ -92,7 +93,7 @@ export class OpenSearchTenantStore implements TenantStore {
   async changesSince(cursor: string | undefined): Promise<Changes> {
     const changes = await this.feed.since(cursor);
     // Unomi may have written the index's first plaintext key.
-    if (changes.revisions?.size !== 0) this.noPlaintextUntil = 0;
+    if (changes.revisions?.size !== 0) [this.noPlaintextUntil, this.changedAt] = [0, performance.now()];
     return changes;
   }
 
@@ -136,7 +137,7 @@ export class OpenSearchTenantStore implements TenantStore {
     const body = { query: ANY_PLAINTEXT, size: 1, _source: false };
     const hits = await search(this.client, this.index.name, body, { onPartial: () => (isPartial = true) });
     if (hits.length > 0 || isPartial) return true;
-    this.noPlaintextUntil = asked + PLAINTEXT_RECHECK_MS;
+    if (asked > this.changedAt) this.noPlaintextUntil = asked + PLAINTEXT_RECHECK_MS;
     return false;
   }
 }

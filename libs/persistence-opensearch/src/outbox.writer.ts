@@ -111,7 +111,7 @@ export class OutboxWriter {
       )
       .catch((): ShardFinder => () => undefined);
     const traces = writes.map(({ id, revision }) => ({ tenantId: id, number: numberOf(revision!) }));
-    await this.traces.save(traces, shardOf, facts).catch(() => undefined);
+    await this.traces.save(traces, shardOf, facts);
     return shardOf;
   }
 

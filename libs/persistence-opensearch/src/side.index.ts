@@ -51,6 +51,11 @@ export class SideIndex<Source> {
     return onceStarted(() => getMany<Source>(this.client, this.alias, ids));
   }
 
+  /** Like `get`, but it does not wait for an index that is starting, and fails if there is none. */
+  getAtOnce(ids: string[]): Promise<Hit<Source>[]> {
+    return getMany<Source>(this.client, this.alias, ids);
+  }
+
   search(body: object): Promise<Hit<Source>[]> {
     return onceStarted(() => search<Source>(this.client, this.alias, body));
   }
