@@ -9,6 +9,6 @@ export {
   type ScanReport,
   StoreScanner,
 } from './store.scanner';
-export { TenantExporter } from './tenant.exporter';
+export { type ExportResult, TenantExporter } from './tenant.exporter';
 export { TenantImporter } from './tenant.importer';
 export { TransferModule } from './transfer.module';
