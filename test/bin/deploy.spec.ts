@@ -20,7 +20,7 @@ describe('the systemd unit', () => {
     const cwd = join(root, unit.WorkingDirectory);
     const stateFolder = join(root, 'var/lib', unit.StateDirectory);
     for (const folder of [cwd, stateFolder]) mkdirSync(folder, { recursive: true, mode: 0o700 });
-    writeFileSync(join(cwd, '.env'), example('keyward.env').replaceAll('=/', `=${root}/`));
+    writeFileSync(join(cwd, '.env'), example('keyward.conf').replaceAll('=/', `=${root}/`));
     writeFileSync(join(cwd, 'admin-password'), `${PASSWORD}\n`);
     const [command, ...args] = unit.ExecStart.split(' ').map((word) => word.replace('/opt/keyward', ROOT));
 

@@ -70,6 +70,7 @@ describeWith(['postgres'], 'copies of PostgreSQL', () => {
     await eventually(() =>
       postgres.run('pg_restore', [
         '--clean',
+        `--schema=${schemaOf(options).slice(1, -1)}`,
         '--if-exists',
         '--single-transaction',
         `--dbname=${postgres.url}`,

@@ -2,6 +2,7 @@ import { toSettings } from '@keyward/core';
 import { PostgresConnection } from '../../libs/persistence-postgres/src/postgres.connection';
 import { SCHEMA_STEPS } from '../../libs/persistence-postgres/src/schema';
 import { prepareSchema } from '../../libs/persistence-postgres/src/schema.installer';
+import { keyward } from '../support/bin';
 import { defer } from '../support/cleanup';
 import { tally, times } from '../support/client';
 import { hexKey, legacyTenant } from '../support/fixtures';
@@ -124,6 +125,28 @@ describeWith(['postgres'], 'the store on PostgreSQL', () => {
     await eventually(async () => expect(await records.get('name')).toBeDefined());
     cutOnce();
     expect([(await tenants.read(['acme'])).size, relay.cutsAfter]).toEqual([1, undefined]);
+  });
+
+  it('goes on writing after a node that holds the lock is lost halfway through a statement', async () => {
+    const { tenants } = await open(options);
+    const lost = await connectTo(options);
+    await lost.query(`SET application_name = 'keyward'; BEGIN; SELECT FROM state FOR UPDATE`);
+    // The first message of a statement with parameters, and never the rest.
+    (lost as any).connection.parse({ text: 'SELECT $1::text' });
+    expect(await tenants.write([creation('acme')])).toEqual(['written']);
+  });
+
+  it('says that a password is missing, and leaves no connection open', async () => {
+    const postgresUrl = postgres.url.replace(/(:\/\/[^:]+):[^@]+@/, '$1@');
+    const run = await keyward({ ...options, postgresUrl }, 'tenants list');
+    expect(run).toMatchObject({ code: 1, stderr: expect.stringContaining('wants a password') });
+  }, 40_000);
+
+  it('claims no purge of a key that a client copied onto its tenant', async () => {
+    const store = await open(options);
+    await seed(store, { itemId: 'acme', privateApiKey: hexKey() });
+    await seed(store, { itemId: 'acme' });
+    expect(await store.maintenance.purge(0, () => undefined)).toHaveLength(1);
   });
 
   it('answers the poll and reads while writes wait for a lock, and the poll while reads do too', async () => {

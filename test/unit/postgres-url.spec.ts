@@ -44,6 +44,7 @@ describe('KEYWARD_POSTGRES_URL', () => {
     ['postgres://me:hush@one,two/app', {}, /one host/],
     ['postgres://me:hush@db/app?sslmode=prefer', {}, /verify-full or/],
     ['postgres://me:hush@db/app?sslmode=no-verify', {}, /verify-full or/],
+    ['postgres://me:hush@db/app?sslmode=disable&sslmode=verify-full', {}, /sslmode twice/],
     ['postgres://me:hush@db/app?ssl_mode=require', {}, /parameter "ssl_mode"/],
     ['postgres://me:hush@db/app?sslrootcert=/none', {}, /PEM file in sslrootcert/],
     ['postgres://me:hush@db/app', { KEYWARD_OPENSEARCH_URL: 'http://127.0.0.1' }, /each choose a store/],

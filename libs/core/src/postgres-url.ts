@@ -34,6 +34,7 @@ function tlsOf(host: string, parameters: URLSearchParams): PostgresSettings['tls
   const [ca, cert, key] = ['sslrootcert', 'sslcert', 'sslkey'].map((name) => pemIn(parameters, name));
   if (!cert !== !key) throw new Error('must have both sslcert and sslkey, or neither');
   const mode = parameters.get('sslmode') ?? (isThisMachine(host) && !ca && !cert ? 'disable' : 'verify-full');
+  if (mode === 'disable' && (ca ?? cert)) throw new Error('has sslmode=disable and a certificate: keep one');
   if (mode === 'disable') return undefined;
   if (CHECKED_MODES.includes(mode)) return { ca, cert, key };
   throw new Error(
@@ -59,7 +60,11 @@ export function parsePostgresUrl(text: string): Omit<PostgresSettings, 'schema'>
     throw new Error(FORM);
   const unknown = [...url.searchParams.keys()].find((name) => !PARAMETERS.includes(name));
   if (unknown !== undefined)
-    throw new Error(`has the parameter ${quotable(unknown)}, and takes only ${PARAMETERS.join(', ')}`);
+    throw new Error(
+      `has the parameter ${quotable(unknown)}, and takes only ${PARAMETERS.join(', ')}. Remove it`,
+    );
+  const repeated = PARAMETERS.find((name) => url.searchParams.getAll(name).length > 1);
+  if (repeated) throw new Error(`has the parameter ${repeated} twice: keep one`);
   const host = url.searchParams.get('host') || decoded(url.hostname).replace(/^\[(.*)\]$/, '$1');
   if (host.includes(',')) throw new Error('must name one host, which leads to the primary');
   const user = decoded(url.username);

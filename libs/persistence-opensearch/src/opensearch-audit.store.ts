@@ -33,13 +33,14 @@ export class OpenSearchAuditStore implements AuditStore {
 
   /**
    * A crash can leave events in the tenant's outbox alone, so they are merged in. It can also leave the event
-   * of a deletion that never happened, so a tenant that still exists shows none.
+   * of a deletion that never happened, so a tenant that still exists shows none since it was last imported.
    */
   async list({ tenantId, trailId, before, limit }: AuditQuery): Promise<StoredAuditEvent[]> {
     const [tenant] = await this.outboxSources([tenantId]);
     const falseDeletion = [
       { term: { action: 'tenant.deleted' } },
       { term: { trailId: tenant?._source.trailId ?? '' } },
+      { range: { id: { gt: tenant ? await this.lastImport(tenantId) : '' } } },
     ];
     const filter = [
       { term: { tenantId } },
@@ -78,10 +79,14 @@ export class OpenSearchAuditStore implements AuditStore {
       if (hits.length === 0) return;
       const events = hits.map((hit) => hit._source);
       after = events.at(-1)!.id;
-      yield events.filter(
-        ({ id, action, trailId }) =>
-          !given.has(id) && !(action === 'tenant.deleted' && liveTrails.has(trailId)),
-      );
+      const shown: StoredAuditEvent[] = [];
+      for (const event of events) {
+        const isDoubtful = event.action === 'tenant.deleted' && liveTrails.has(event.trailId);
+        if (given.has(event.id) || (isDoubtful && event.id > (await this.lastImport(event.tenantId))))
+          continue;
+        shown.push(event);
+      }
+      yield shown;
     }
   }
 
@@ -115,6 +120,13 @@ export class OpenSearchAuditStore implements AuditStore {
       events.map((event) => event.id),
       true,
     );
+  }
+
+  /** The id of the tenant's latest import, which can bring a deleted tenant back with its trail. */
+  private async lastImport(tenantId: string): Promise<string> {
+    const filter = [{ term: { tenantId } }, { term: { action: 'tenant.imported' } }];
+    const [hit] = await this.events.search({ query: { bool: { filter } }, sort: [{ id: 'desc' }], size: 1 });
+    return hit?._source.id ?? '';
   }
 
   private outboxSources(tenantIds: string[]): Promise<Hit<OutboxSource>[]> {

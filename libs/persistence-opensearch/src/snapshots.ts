@@ -1,5 +1,5 @@
 import { printable } from '@keyward/api';
-import { type ClusterClient, ClusterError } from './cluster.client';
+import { type ClusterClient, ClusterError, hasStatus } from './cluster.client';
 
 export interface Snapshot {
   /** As `repository/snapshot`. */
@@ -28,7 +28,8 @@ export async function snapshotsOf(
     }
     return found;
   } catch (error) {
-    if (error instanceof ClusterError) return undefined;
+    // A purge must not overlook a running snapshot because of a passing failure.
+    if (which === '_all' ? error instanceof ClusterError : hasStatus(error, 400, 403)) return undefined;
     throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { escapeIdentifier, Pool, type PoolClient, type QueryResult } from 'pg';
+import { Client, type ClientConfig, escapeIdentifier, Pool, type PoolClient, type QueryResult } from 'pg';
 import {
   explain,
   FORMAT_VERSION,
@@ -7,6 +7,7 @@ import {
   type PostgresSettings,
   storeUnavailable,
 } from '@keyward/api';
+import { withAdvice } from './advice';
 
 /** Runs one statement in the current transaction, and gives its rows. */
 export type Query = <Row = unknown>(sql: string, values?: unknown[]) => Promise<Row[]>;
@@ -25,14 +26,34 @@ type PoolName = keyof typeof POOLS;
 
 /** The server ends the transaction of a node that has frozen, before others give up waiting for its locks. */
 const IDLE_IN_TRANSACTION_MS = 5000;
+/**
+ * A node that is lost halfway through sending a statement is neither idle nor running one, so no timeout of the
+ * server's ends it, and its locks would stop every write. A role may end its own connections.
+ */
+const END_STALLED = `
+  SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+  WHERE usename = current_user AND datname = current_database() AND application_name = 'keyward'
+    AND state = 'active' AND wait_event = 'ClientRead' AND backend_xid IS NOT NULL
+    AND state_change < now() - interval '${IDLE_IN_TRANSACTION_MS} milliseconds'`;
 /** A timer that fires this late shows that the process was paused. */
 const PAUSE_MS = 1000;
 const UNDEFINED_TABLE = '42P01';
 
 const ignore = (): void => undefined;
 
+/** When a login fails for want of a password, the driver leaves the socket open, which keeps a command from ending. */
+class TidyClient extends Client {
+  constructor(config?: ClientConfig) {
+    super(config);
+    this.connection.on('authenticationSASLContinue', () => {
+      if (typeof this.password !== 'string') setImmediate(() => this.connection.stream.destroy());
+    });
+  }
+}
+
 function createPool({ host, port, user, password, database, tls }: PostgresSettings, name: PoolName): Pool {
   const pool = new Pool({
+    Client: TidyClient,
     host,
     port,
     user,
@@ -107,6 +128,10 @@ export class PostgresConnection {
       isLate = true;
       void client.end();
     }, timeoutMs);
+    const rescue =
+      pool === 'write'
+        ? setTimeout(() => void this.read(END_STALLED).catch(ignore), IDLE_IN_TRANSACTION_MS + 1000)
+        : undefined;
     try {
       await this.begin(client, pool);
       const result = await work(async <Row>(sql: string, values?: unknown[]) => {
@@ -124,6 +149,7 @@ export class PostgresConnection {
       throw this.failure(isLate ? new Error(`no answer in ${timeoutMs / 1000} seconds`) : error);
     } finally {
       clearTimeout(timer);
+      clearTimeout(rescue);
     }
   }
 
@@ -150,7 +176,7 @@ export class PostgresConnection {
     if (error instanceof KeywardError) return error;
     const { code } = error as { code?: string };
     // A refusal by each of a host's addresses has a code, and no message.
-    const detail = `Cannot use PostgreSQL at ${this.location}: ${explain(error) || code}`;
+    const detail = `Cannot use PostgreSQL at ${this.location}: ${withAdvice(explain(error) || String(code))}`;
     return code === UNDEFINED_TABLE
       ? new KeywardError('store_index_missing', "The store's tables are missing.", { detail })
       : storeUnavailable(detail);

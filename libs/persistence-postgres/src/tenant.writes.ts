@@ -1,6 +1,7 @@
 import {
   holdsPlaintext,
   isJsonObject,
+  KEY_COPY_FIELDS,
   KeywardError,
   type StoredAuditEvent,
   stringifyJson,
@@ -13,6 +14,8 @@ import { insertEvents } from './postgres-audit.store';
 import type { PostgresConnection, Query } from './postgres.connection';
 import { comparable, isStorable, newRevision } from './values';
 
+const PLAINTEXT_FIELDS = `"(${['key', ...KEY_COPY_FIELDS].join('|')})"`;
+
 interface PreparedWrite extends Change {
   expectedRevision?: string;
   document?: string;
@@ -23,7 +26,7 @@ interface PreparedWrite extends Change {
 interface CurrentRow {
   id: string;
   revision: string;
-  /** The document if it has a field named `key`, and otherwise empty. */
+  /** The document if it has a field in which plaintext may be, and otherwise empty. */
   document: string;
 }
 
@@ -47,9 +50,9 @@ export async function writeTenants(db: PostgresConnection, writes: TenantWrite[]
   const written = await db.transaction('write', async (query) => {
     await lockFeed(db, query);
     const rows = await query<CurrentRow>(
-      `SELECT id, revision, CASE WHEN strpos(document, '"key"') > 0 THEN document ELSE '' END AS document
+      `SELECT id, revision, CASE WHEN document ~ $2 THEN document ELSE '' END AS document
        FROM tenants WHERE id = ANY($1)`,
-      [storable.map(({ id }) => id)],
+      [storable.map(({ id }) => id), PLAINTEXT_FIELDS],
     );
     const current = new Map(rows.map(({ id, revision }) => [id, revision]));
     const winners = new Map<string, PreparedWrite>();

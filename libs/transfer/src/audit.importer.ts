@@ -1,9 +1,16 @@
+import { hash } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
 import { salvageTenant, Store, type StoredAuditEvent } from '@keyward/api';
 import { chunksOf, TenantWriter } from '@keyward/services-common';
 import type { ImportFile } from './import.file';
 
 const BATCH = 500;
+
+/** The store may have the event under its old trail, so it gets an id of its own, which sorts in the same place. */
+function movedTo(trailId: string, event: StoredAuditEvent): StoredAuditEvent {
+  const suffix = hash('sha256', `${trailId} ${event.id}`).slice(0, 12);
+  return { ...event, trailId, id: event.id.slice(0, -suffix.length) + suffix };
+}
 
 /** Stores a file's audit events, once its tenants are in. An event that the store has already stays as it is. */
 @Injectable()
@@ -30,7 +37,7 @@ export class AuditImporter {
         const isOfDeletedTenant = tenants.get(event.tenantId)?.trailId !== event.trailId;
         if (isOfDeletedTenant || trailId === event.trailId) return [event];
         // The store's tenant has another trail. It takes the file's history only if the file's tenant replaced it.
-        return trailId === undefined || notWritten.has(event.tenantId) ? [] : [{ ...event, trailId }];
+        return trailId === undefined || notWritten.has(event.tenantId) ? [] : [movedTo(trailId, event)];
       });
       if (placed.length > 0) await this.store.audit.save(placed);
       saved += placed.length;
