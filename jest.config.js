@@ -3,8 +3,8 @@ const { compilerOptions } = require('./tsconfig.json');
 module.exports = {
   roots: ['<rootDir>/test'],
   testRegex: '\\.spec\\.ts$',
-  // These start several servers each, and have scripts of their own.
-  testPathIgnorePatterns: ['<rootDir>/test/clusters/', '<rootDir>/test/postgres/'],
+  // These take minutes, and have scripts of their own.
+  testPathIgnorePatterns: ['<rootDir>/test/(clusters|faults|postgres)/'],
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
   moduleNameMapper: Object.fromEntries(
     Object.entries(compilerOptions.paths).map(([alias, [path]]) => [`^${alias}$`, `<rootDir>/${path}`]),

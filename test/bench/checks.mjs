@@ -69,7 +69,7 @@ export async function proxy() {
       // Few connections, so that little work is left unfinished when a run ends.
       pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
     },
-    { rounds: 11 },
+    { rounds: 7 },
   );
   const quick = {};
   for (const kind of ALL_STORES) quick[kind] = await quickChecks(ours[kind]);
@@ -185,7 +185,7 @@ export async function scale() {
       small: await keywardWith(kind, 1000),
       allInUse: await keywardWith(kind, 100_000, 'allKeys'),
     };
-    const rates = await interleave(targets, { rounds: 9 });
+    const rates = await interleave(targets, { rounds: 7 });
     await Promise.all([targets.large.server.stop(), targets.small.server.stop()]);
     const amidChanges = await changeRows(kind, targets.allInUse);
     await targets.allInUse.server.stop();

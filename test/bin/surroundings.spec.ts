@@ -84,7 +84,8 @@ describeOnLinux('export and import', () => {
     const folder = tempDir();
     execFileSync('mkfifo', [join(folder, 'fifo')]);
     symlinkSync('target', join(folder, 'link'));
-    const script = `${COMMAND} export -o link & ${COMMAND} export -o fifo & timeout 50 cat fifo; wait`;
+    // Node makes a pipe that it shares non-blocking, and `cat` then fails when that is full.
+    const script = `${COMMAND} export -o link >/dev/null & ${COMMAND} export -o fifo >/dev/null & timeout 50 cat fifo; wait`;
     const { stdout } = await shell(options, script, folder);
     expect(jsonLines(stdout)).toHaveLength(300);
     expect(readFileSync(join(folder, 'target'), 'utf8')).toBe(stdout);

@@ -1,5 +1,5 @@
 import { maskOf, storeUnavailable } from '@keyward/api';
-import { ApiKeyAuthenticator, BOUNDS, UsageRecorder } from '@keyward/services-common';
+import { ApiKeyAuthenticator, BOUNDS, StoreWatcher, UsageRecorder } from '@keyward/services-common';
 import { defer } from '../support/cleanup';
 import { basic, bearer, tally, times } from '../support/client';
 import { hexKey, legacyTenant, wrongKey } from '../support/fixtures';
@@ -98,6 +98,20 @@ describeOnEachStore('the cache', (newStore) => {
     server.clock.advance(1);
     expect([await server.check(basic('nobody', wrongKey())), await server.check(second)]).toEqual([503, 503]);
     expect(await server.metric('keyward_store_down')).toBe(0);
+  });
+
+  it('keeps a key for an outage though another tenant changed during its first search', async () => {
+    const { privateKey } = await server.createTenant();
+    const search = stall(server.store.tenants, 'findHolders', 'after');
+    const firstUse = server.check(privateKey);
+    await search.reached;
+    await server.createTenant('other');
+    await server.app.get(StoreWatcher).catchUp(server.clock.elapsed(), 0);
+    search.release();
+    expect(await firstUse).toBe(200);
+    server.store.tenants.changesSince = () => Promise.reject(storeUnavailable('It is down.'));
+    server.clock.advance(10);
+    expect(await server.check(privateKey)).toBe(200);
   });
 
   it('reads a large tenant once, however many wrong keys name it', async () => {

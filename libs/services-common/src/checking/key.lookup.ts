@@ -22,8 +22,9 @@ export interface Found {
   tenants: CachedTenant[];
   /** A shard or a tenant could not be read, so there may be more. */
   isPartial: boolean;
+  /** These three are as they were when the search was sent. */
   period: Period;
-  /** `changeCount` when the search was sent. */
+  confirmedAt: number;
   changeCount: number;
 }
 
@@ -92,17 +93,24 @@ export class KeyLookup {
     return holders;
   }
 
-  /** Lets the cache answer for this key from now on, unless the search may have missed a second holder. */
-  noteUnshared(holder: CachedTenant, digest: string, { isPartial, changeCount, period }: Found): void {
-    // When a lost shard comes back the period ends, so every key is searched for again.
-    const isWhole = !isPartial || this.watcher.lostShards > 0;
-    if (isWhole && changeCount === this.changeCount) this.cache.noteUnshared(holder, digest, period);
+  /**
+   * Lets the cache answer for this key. If the search may have missed a second holder, the finding gets a period of
+   * its own that is never confirmed again, so the key is searched for once more within a few seconds.
+   */
+  noteUnshared(
+    holder: CachedTenant,
+    digest: string,
+    { isPartial, changeCount, period, confirmedAt }: Found,
+  ): void {
+    const isSure = !isPartial && changeCount === this.changeCount;
+    this.cache.noteUnshared(holder, digest, isSure ? period : { confirmedAt });
   }
 
   /** One search for many keys. Search results can be stale, so a tenant is read unless its cached revision matches. */
   async search(batch: Wanted[], withUnmasked = false): Promise<Found[]> {
     const { changeCount, watcher } = this;
     const { period } = watcher;
+    const { confirmedAt } = period;
     const result = await this.store.tenants.findHolders({
       secretId: this.hashes.secretId,
       digests: batch.filter((wanted) => wanted.isSearchable).map((wanted) => wanted.digest),
@@ -124,7 +132,13 @@ export class KeyLookup {
       }
     }
     const matching = withUnmasked ? () => tenants : matcherFor(tenants);
-    return batch.map((wanted) => ({ tenants: matching(wanted), isPartial, period, changeCount }));
+    return batch.map((wanted) => ({
+      tenants: matching(wanted),
+      isPartial,
+      period,
+      confirmedAt,
+      changeCount,
+    }));
   }
 
   /** Those of the tenants that hold the key, once the slow path has compared it with their keys of unknown digest. */
