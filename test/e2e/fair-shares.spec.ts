@@ -33,7 +33,7 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
       server.call(`PATCH /cxs/tenant/apikeys/${keyId}`, bearer(key), { name: 'new' });
     let calls = 0;
     while (calls < 200 && (await rename('none')).status === 404) calls++;
-    expect([calls > 40, calls < 70]).toEqual([true, true]);
+    expect([calls > 15, calls < 25]).toEqual([true, true]);
 
     const refused = await rename('large-1');
     expect([brief(refused), Number(refused.headers['retry-after']) >= 1]).toEqual(['429 rate_limited', true]);
@@ -50,7 +50,7 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
     for (let n = 1; n <= 5; n++)
       revocations.push((await server.call(`DELETE /cxs/tenant/apikeys/large-${n}`, bearer(key))).status);
     expect(revocations).toEqual([204, 204, 204, 429, 429]);
-    server.clock.advance(5);
+    server.clock.advance(15);
     expect((await rename('large-9')).status).toBe(200);
   });
 

@@ -29,6 +29,8 @@ export const BOUNDS = {
   /** The revocations that each key may make once that is spent. */
   spareRevocations: { burst: 3, perSecond: 1 / 60 },
   budgetRefusals: { spacingMs: 10, mostMs: 5000 },
+  wrongKeysForTenant: { spacingMs: 10, mostMs: 100 },
+  slowPathOverflow: { spacingMs: 100, mostMs: 1000 },
   graphQlParsing: { share: 0.05, burstMs: 250, patienceMs: 5000 },
   adminBrake: { attempts: 10, windowMs: 60_000, addresses: 50_000 },
   writePatienceMs: 20_000,

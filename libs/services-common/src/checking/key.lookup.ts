@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { ApiKeyHashService, Clock, KeywardError, Store, storeUnavailable, tailOfKey } from '@keyward/api';
 import { BOUNDS } from '../bounds';
 import { Batcher, chunksOf } from '../concurrency/batcher';
+import { Pacer } from '../concurrency/pacer';
 import { isUnguessable } from '../keys/key-format';
 import { OnceLog } from '../once.log';
 import { type CachedKey, type CachedTenant, holds, keyWith } from './cached-tenant';
@@ -38,6 +39,7 @@ export class KeyLookup {
     unknown: new Batcher<Wanted, Found>(BOUNDS.unknownKeys, (batch) => this.search(batch)),
     unmasked: new Batcher<Wanted, Found>(BOUNDS.unknownKeys, (batch) => this.search(batch, true)),
   };
+  private readonly wrongKeys = new Pacer(BOUNDS.wrongKeysForTenant);
   /** Rises with each poll that reports a change, which a search under way may have missed. */
   private changeCount = 0;
 
@@ -56,8 +58,11 @@ export class KeyLookup {
   /** The named tenant, if it holds the key. Only here can a check find a key that was stored with no mask. */
   async inTenant(presented: PresentedKey, tenantId: string): Promise<CachedTenant | undefined> {
     const tenant = await this.cache.reload(tenantId, presented.askedAt, 'unknown');
-    if (!tenant || holds(tenant, presented.digest)) return tenant;
-    return (await this.holdersAmong([tenant], presented, true))[0];
+    if (holds(tenant, presented.digest)) return tenant;
+    const [holder] = await this.holdersAmong(tenant ? [tenant] : [], presented, true);
+    // Each wrong key costs a question to the store. A tenant that does not exist is treated alike.
+    if (!holder && presented.address) await this.wrongKeys.wait(tenantId);
+    return holder;
   }
 
   /** The tenant that holds the key. A key that several tenants hold belongs to none of them. */

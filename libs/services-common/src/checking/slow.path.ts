@@ -6,6 +6,7 @@ import { BOUNDS } from '../bounds';
 import { BackgroundWork } from '../concurrency/background.work';
 import { beforeDeadline } from '../concurrency/deadline';
 import { FairQueue, URGENT } from '../concurrency/fair.queue';
+import { Pacer } from '../concurrency/pacer';
 import { isUnguessable } from '../keys/key-format';
 import { Metrics } from '../metrics';
 import { TenantRepository } from '../tenants/tenant.repository';
@@ -27,6 +28,7 @@ type Comparisons = LRUCache<string, Promise<boolean>>;
 @Injectable()
 export class SlowPath {
   private readonly queue = new FairQueue(BOUNDS.slowPath);
+  private readonly overflows = new Pacer(BOUNDS.slowPathOverflow);
   /** Comparisons under way or done, so that equal requests share one derivation. */
   private readonly ofUnknownKeys: Comparisons = new LRUCache({ max: BOUNDS.rememberedDerivations });
   /** The same for keys that some tenant holds, where wrong keys cannot push them out. */
@@ -52,7 +54,11 @@ export class SlowPath {
     const matches: CachedKey[] = [];
     for (const candidate of candidates) {
       const comparison = this.compare(presented, candidate, isStored || matches.length > 0);
-      if (await beforeDeadline(comparison, deadline)) matches.push(candidate);
+      const paced = comparison.catch(async (error: unknown) => {
+        await this.overflows.wait(networkOf(presented.address?.()));
+        throw error;
+      });
+      if (await beforeDeadline(paced, deadline)) matches.push(candidate);
     }
     return matches;
   }

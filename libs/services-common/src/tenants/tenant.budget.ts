@@ -6,9 +6,18 @@ import { TenantCache } from '../checking/tenant.cache';
 import { Pacer } from '../concurrency/pacer';
 import { Metrics } from '../metrics';
 
-/** In points, of which one is about a millisecond of a core. Every call also pays for the size of its tenant. */
-const COSTS = { list: 1, audit: 10, change: 20, revoke: 20, issue: 70 };
-const DOCUMENT_BYTES_PER_POINT = 8000;
+/**
+ * In points, of which one is about a millisecond of a core, here or in the store. A call pays for itself, and for
+ * each block of the stored tenant.
+ */
+const COSTS = {
+  list: { call: 1, block: 1 },
+  audit: { call: 10, block: 1 },
+  change: { call: 40, block: 3 },
+  revoke: { call: 20, block: 3 },
+  issue: { call: 70, block: 3 },
+};
+const BLOCK_BYTES = 8000;
 
 export type ManagementCall = keyof typeof COSTS;
 
@@ -47,7 +56,7 @@ export class TenantBudget {
   async spend({ tenantId, keyId }: KeyCaller, call: ManagementCall): Promise<void> {
     const now = this.clock.elapsed();
     const bytes = this.cache.peek(tenantId)?.documentLength ?? 0;
-    const points = COSTS[call] + bytes / DOCUMENT_BYTES_PER_POINT;
+    const points = COSTS[call].call + (COSTS[call].block * bytes) / BLOCK_BYTES;
     const retryAfterSeconds = this.ofTenants.take(tenantId, points, now);
     if (retryAfterSeconds === 0) return;
     if (call === 'revoke' && this.revocationsOfKeys.take(`${tenantId} ${keyId}`, 1, now) === 0) return;
