@@ -58,19 +58,16 @@ export async function proxy() {
     OpenSearch: await keywardWith('OpenSearch', 1000),
     PostgreSQL: await keywardWith('PostgreSQL', 1000),
   };
-  const rates = await interleave(
-    {
-      SQLite: ours.SQLite,
-      bare: { server: await startServer([here('servers/bare.mjs')]), keys },
-      OpenSearch: ours.OpenSearch,
-      gathering: { server: await startServer([here('servers/gathering.mjs')]), keys },
-      PostgreSQL: ours.PostgreSQL,
-      peer,
-      // Few connections, so that little work is left unfinished when a run ends.
-      pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
-    },
-    { rounds: 7 },
-  );
+  const rates = await interleave({
+    SQLite: ours.SQLite,
+    bare: { server: await startServer([here('servers/bare.mjs')]), keys },
+    OpenSearch: ours.OpenSearch,
+    gathering: { server: await startServer([here('servers/gathering.mjs')]), keys },
+    PostgreSQL: ours.PostgreSQL,
+    peer,
+    // Few connections, so that little work is left unfinished when a run ends.
+    pbkdf2: { server: await startServer([here('servers/pbkdf2.mjs')]), keys, connections: 2 },
+  });
   const quick = {};
   for (const kind of ALL_STORES) quick[kind] = await quickChecks(ours[kind]);
   return ALL_STORES.flatMap((kind) => [
@@ -185,7 +182,7 @@ export async function scale() {
       small: await keywardWith(kind, 1000),
       allInUse: await keywardWith(kind, 100_000, 'allKeys'),
     };
-    const rates = await interleave(targets, { rounds: 7 });
+    const rates = await interleave(targets);
     await Promise.all([targets.large.server.stop(), targets.small.server.stop()]);
     const amidChanges = await changeRows(kind, targets.allInUse);
     await targets.allInUse.server.stop();

@@ -18,6 +18,7 @@ export async function load(target, seconds) {
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '30s', '-s', here('keys.lua')];
   const wrk = start('wrk', [...flags, server.url + path, '--', keys, String(position)]);
   await wrk.exit;
+  if (!wrk.stdout.includes('RESULT')) throw new Error(`wrk gave no result.\n${wrk.stderr}${server.stderr}`);
   const { requests, micros, refused, broken, p99 } = JSON.parse(/RESULT (.*)/.exec(wrk.stdout)[1]);
   target.sent = (target.sent ?? 0) + requests;
   (target.p99s ??= []).push(p99 / 1000);
@@ -53,7 +54,7 @@ export async function inBlocks(server, keys, paths, seconds, connections = 32) {
  * runs, so that its background work counts against it and against no other. A turn is as long as the
  * time between two writes of last uses, so each holds one.
  */
-export async function interleave(targets, { rounds = 7, seconds = 5, measure = load, warmUps = 2 } = {}) {
+export async function interleave(targets, { rounds = 5, seconds = 5, measure = load, warmUps = 2 } = {}) {
   const all = Object.entries(targets);
   const signal = (name, ...servers) => servers.forEach(({ child }) => child.kill(name));
   const servers = all.map(([, { server }]) => server);
