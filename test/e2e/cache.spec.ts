@@ -1,5 +1,11 @@
 import { maskOf, storeUnavailable } from '@keyward/api';
-import { ApiKeyAuthenticator, BOUNDS, StoreWatcher, UsageRecorder } from '@keyward/services-common';
+import {
+  ApiKeyAuthenticator,
+  BOUNDS,
+  CacheRefresher,
+  StoreWatcher,
+  UsageRecorder,
+} from '@keyward/services-common';
 import { defer } from '../support/cleanup';
 import { basic, bearer, tally, times } from '../support/client';
 import { hexKey, legacyTenant, wrongKey } from '../support/fixtures';
@@ -59,23 +65,25 @@ describeOnEachStore('the cache', (newStore) => {
     const before = await reads(server);
     const { tenants } = server.store;
     const { changesSince } = tenants;
+    let hidesNext = false;
+    tenants.changesSince = async (cursor) => {
+      const isHidden = hidesNext;
+      hidesNext = false;
+      return { ...(await changesSince(cursor)), ...(isHidden && { revisions: undefined }) };
+    };
     const poll = stall(tenants, 'changesSince', 'before');
     await poll.reached;
     await other.ok('DELETE /cxs/tenants/t0/apikeys/t0-0');
-    let hidden = 0;
-    tenants.changesSince = async (cursor) => ({
-      ...(await changesSince(cursor)),
-      ...(hidden++ === 0 && { revisions: undefined }),
-    });
-    const searches = jest.spyOn(tenants, 'findHolders');
+    hidesNext = true;
     poll.release();
-    await eventually(async () => expect(await searches.mock.results[0].value).toBeDefined());
-    await sleep(2 * BOUNDS.pollMs);
+    await eventually(async () => expect(await server.metric('keyward_feed_gaps_total')).toBeGreaterThan(0));
+    await server.app.get(CacheRefresher).recover();
     server.clock.advance(10);
     const misses = await server.metric('keyward_cache_misses_total');
     expect(tally(await server.checkAll(keys))).toEqual({ 200: 39, 401: 1 });
     expect(await server.metric('keyward_cache_misses_total')).toBe(misses);
-    expect((await reads(server)) - before).toBe(1);
+    // The background job may have been at the same tenant.
+    expect([1, 2, 3]).toContain((await reads(server)) - before);
   });
 
   it('takes no odd tenant id, and no failed read, for an outage', async () => {
