@@ -40,8 +40,10 @@ export class ApiKeyAuthenticator {
     if (couldBeKey(key) && (tenantId === undefined || couldBeTenantId(tenantId))) {
       const presented = { key, digest: this.hashes.digest(key), address: demand.address, askedAt };
       try {
-        const tenant = await this.findHolder(presented, tenantId);
-        verdict = await this.admit(tenant, presented.digest, demand);
+        // A cached key awaits nothing, so that its measured time is its own and not that of the requests beside it.
+        const tenant = this.cachedHolder(presented, tenantId) ?? (await this.findHolder(presented, tenantId));
+        const admitted = this.admit(tenant, presented.digest, demand);
+        verdict = admitted instanceof Promise ? await admitted : admitted;
       } catch (error) {
         verdict = asRefusal(error);
       }
@@ -64,20 +66,28 @@ export class ApiKeyAuthenticator {
     );
   }
 
-  /** The tenant that holds the key: from the cache if the key is known there, and else from the store. */
+  /** The tenant that holds the key, if it is cached and the watcher vouches for it. */
+  private cachedHolder(
+    { digest, askedAt }: PresentedKey,
+    tenantId: string | undefined,
+  ): CachedTenant | undefined {
+    const known = this.cache.holderOf(digest, tenantId, askedAt);
+    if (!known || !this.watcher.vouchesFor(known.period, askedAt)) return undefined;
+    this.metrics.cacheHits++;
+    return known;
+  }
+
+  /** Waits for the watcher if that is behind, and then asks the store if the cache still cannot answer. */
   private async findHolder(
     presented: PresentedKey,
     tenantId: string | undefined,
   ): Promise<CachedTenant | undefined> {
     const { digest, askedAt } = presented;
-    if (this.watcher.isBehind(askedAt)) await this.watcher.catchUp(askedAt);
-
-    const known = this.cache.holderOf(digest, tenantId, askedAt);
-    if (known && this.watcher.vouchesFor(known.period, askedAt)) {
-      this.metrics.cacheHits++;
-      return known;
-    }
+    await this.watcher.catchUp(askedAt);
+    const cached = this.cachedHolder(presented, tenantId);
+    if (cached) return cached;
     this.metrics.cacheMisses++;
+    const known = this.cache.holderOf(digest, tenantId, askedAt);
     const current = known && (await this.cache.getFresh(known.id, askedAt));
     if (holds(current, digest)) return current;
     return tenantId === undefined
@@ -86,7 +96,11 @@ export class ApiKeyAuthenticator {
   }
 
   /** An old tenant may hold one secret twice, as a public and a private key: it passes if either does. */
-  private async admit(tenant: CachedTenant | undefined, digest: string, demand: Demand): Promise<Verdict> {
+  private admit(
+    tenant: CachedTenant | undefined,
+    digest: string,
+    demand: Demand,
+  ): Verdict | Promise<Verdict> {
     const now = this.clock.now();
     let verdict: Verdict = { outcome: 'unknown' };
     if (!tenant) return verdict;
@@ -97,14 +111,16 @@ export class ApiKeyAuthenticator {
       // With no address, the caller asks about the key and does not use it.
       if (!demand.address) return verdict;
       this.usage.note(key, now);
-      return (key.rateLimit && (await this.overRate(key))) ?? verdict;
+      return key.rateLimit ? this.withinRate(key) : verdict;
     }
     return verdict;
   }
 
-  private async overRate({ identity, rateLimit }: CachedKey): Promise<Refusal | undefined> {
+  private async withinRate({ identity, rateLimit }: CachedKey): Promise<Verdict> {
     const wait = await this.rates.take(`key:${identity.tenantId}:${identity.keyId}`, rateLimit!);
-    return wait === 0 ? undefined : { outcome: 'rate_limited', retryAfterSeconds: wait };
+    return wait === 0
+      ? { outcome: 'accepted', identity }
+      : { outcome: 'rate_limited', retryAfterSeconds: wait };
   }
 }
 
