@@ -7,6 +7,7 @@ import { type Clock, type Log, reasonOf, type Settings } from '@keyward/api';
 import { SettingsError } from '@keyward/core';
 import { RequestAuthenticator } from '@keyward/http';
 import { ProxyEndpoint, VERIFY_PATH, VerifyEndpoint } from '@keyward/rest';
+import { KeywardExpressAdapter } from './express.adapter';
 import { logRequests } from './logging';
 import { bodies, securityHeaders } from './middleware';
 import { ServerModule } from './server.module';
@@ -30,7 +31,7 @@ export class KeywardServer {
       log,
       clock,
     });
-    const app = await NestFactory.create<NestExpressApplication>(module, {
+    const app = await NestFactory.create<NestExpressApplication>(module, new KeywardExpressAdapter(), {
       logger: false,
       abortOnError: false,
       bodyParser: false,
