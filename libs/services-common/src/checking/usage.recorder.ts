@@ -8,6 +8,16 @@ import type { CachedKey } from './cached-tenant';
 import { StoreWatcher } from './store.watcher';
 import { TenantCache } from './tenant.cache';
 
+/** The uses of the tenants before this one, and the others. Requests are answered in between. */
+async function splitAt(tenantId: string, uses: KeyUse[]): Promise<[KeyUse[], KeyUse[]]> {
+  const [before, rest]: [KeyUse[], KeyUse[]] = [[], []];
+  for (const some of chunksOf(uses, BOUNDS.usage.batch)) {
+    for (const use of some) (use.tenantId < tenantId ? before : rest).push(use);
+    await yieldToRequests();
+  }
+  return [before, rest];
+}
+
 /** Gathers when keys were used, and writes that down in batches, away from any request. */
 @Injectable()
 export class UsageRecorder {
@@ -36,7 +46,7 @@ export class UsageRecorder {
   /** Writes about that many of the keys that wait. What fails to be written stays for the next time. */
   async flush(most: number = BOUNDS.usage.perFlush): Promise<void> {
     for (let left = Math.min(most, this.waiting); left > 0;) {
-      const batch = this.takeBatch();
+      const batch = await this.takeBatch();
       if (batch.length === 0) return;
       const written = batch.map((use) => ({ ...use }));
       await this.store.usage.record(written).catch((error: unknown) => {
@@ -60,12 +70,10 @@ export class UsageRecorder {
    * Tenants whose ids are close share pages of the store, so writing them together is many times cheaper. Sorting
    * a whole round would hold up requests, so it is halved only as far as the next batch needs.
    */
-  private takeBatch(): KeyUse[] {
+  private async takeBatch(): Promise<KeyUse[]> {
     let group = this.round.pop() ?? this.pending.splice(0);
     while (group.length > BOUNDS.usage.batch) {
-      const pivot = group[group.length >> 1]!.tenantId;
-      const before = group.filter((use) => use.tenantId < pivot);
-      const rest = group.filter((use) => use.tenantId >= pivot);
+      const [before, rest] = await splitAt(group[group.length >> 1]!.tenantId, group);
       group = before.length > 0 ? before : rest.splice(0, BOUNDS.usage.batch);
       this.round.push(rest);
     }
