@@ -296,20 +296,25 @@ describeOnAllStores('the store contract', (newStore, kind) => {
     ]);
   });
 
-  it('loses no change to an entry when connections race, and lets one of them delete it', async () => {
-    const stores = [store, await open()];
-    const race = (change: (n: number) => any) =>
-      times(10, (n) => stores[n % 2].entries.update(n % 3 ? ['a', 'b'] : ['b', 'a'], change(n)));
-    await race(
-      () =>
-        (count = 0) =>
-          count + 1,
-    );
-    expect(Object.fromEntries(await store.entries.read(['a', 'b']))).toEqual({ a: 10, b: 10 });
-    const taken = new Map<string, unknown>();
-    await race((n) => (count: unknown, name: string) => (taken.set(`${name}${n}`, count), null));
-    expect(tally([...taken.values()])).toEqual({ 10: 2, undefined: 18 });
-  });
+  it.each([false, true])(
+    'loses no change to an entry when connections race, and lets one of them delete it (in the background: %s)',
+    async (inBackground) => {
+      const stores = [store, await open()];
+      const race = (change: (n: number) => any) =>
+        times(10, (n) =>
+          stores[n % 2].entries.update(n % 3 ? ['a', 'b'] : ['b', 'a'], change(n), { inBackground }),
+        );
+      await race(
+        () =>
+          (count = 0) =>
+            count + 1,
+      );
+      expect(Object.fromEntries(await store.entries.read(['a', 'b']))).toEqual({ a: 10, b: 10 });
+      const taken = new Map<string, unknown>();
+      await race((n) => (count: unknown, name: string) => (taken.set(`${name}${n}`, count), null));
+      expect(tally([...taken.values()])).toEqual({ 10: 2, undefined: 18 });
+    },
+  );
 
   it('keeps the latest use of each key', async () => {
     const [a, b] = ['a', 'b'].map((keyId) => ({ tenantId: 'acme', keyId }));

@@ -51,8 +51,8 @@ export async function lossyWayTo(options: Record<string, any>) {
       if (options.opensearchUrl ?? options.postgresUrl) return server;
       const { meters } = server.store;
       const { update } = meters;
-      meters.update = async (names, change) => {
-        await update(names, change);
+      meters.update = async (...parts) => {
+        await update(...parts);
         if (loses()) throw storeUnavailable('The reply was lost.');
       };
       return server;

@@ -103,6 +103,7 @@ export {
   rangeOf,
   toEntryMap,
   toEntryPage,
+  type UpdateOptions,
 } from './ports/entry-store.port';
 export { Log } from './ports/log.port';
 export { type RateCounter, RateLimiter, type RateTally, type RateWindow } from './ports/rate-limiter.port';

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { OpenOptions, Store } from '@keyward/api';
+import { BackgroundWriter } from './background.writer';
 import { ADDITIONS } from './schema';
 import { SqliteAuditStore } from './sqlite-audit.store';
 import { SqliteChangeFeed } from './sqlite-change.feed';
@@ -22,14 +23,15 @@ export async function openSqliteStore(dataDir: string, options: OpenOptions = {}
     db.close();
     throw error;
   }
+  const writer = new BackgroundWriter(db);
   return {
     tenants: new SqliteTenantStore(db, feed),
     audit: new SqliteAuditStore(db),
-    usage: new SqliteUsageStore(db),
+    usage: new SqliteUsageStore(db, writer),
     records: new SqliteRecordStore(db),
-    entries: new SqliteEntryStore(db, 'entries'),
-    meters: new SqliteEntryStore(db, 'meters'),
+    entries: new SqliteEntryStore(db, writer, 'entries'),
+    meters: new SqliteEntryStore(db, writer, 'meters'),
     maintenance: new SqliteMaintenance(db),
-    close: () => Promise.resolve(db.close()),
+    close: () => writer.close().finally(() => db.close()),
   };
 }

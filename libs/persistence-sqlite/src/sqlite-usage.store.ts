@@ -1,16 +1,17 @@
 import type { KeyRef, KeyUse, UsageStore } from '@keyward/api';
+import type { BackgroundWriter } from './background.writer';
 import type { SqliteConnection } from './sqlite.connection';
 
 export class SqliteUsageStore implements UsageStore {
-  constructor(private readonly db: SqliteConnection) {}
+  constructor(
+    private readonly db: SqliteConnection,
+    private readonly writer: BackgroundWriter,
+  ) {}
 
-  record(uses: KeyUse[]): Promise<void> {
-    return this.db.transaction(() => {
-      const upsert = this.db.statement(
-        'INSERT INTO usage VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET time = max(time, excluded.time)',
-      );
-      for (const { tenantId, keyId, time } of uses) upsert.run(tenantId, keyId, time);
-    });
+  async record(uses: KeyUse[]): Promise<void> {
+    const sql =
+      'INSERT INTO usage VALUES (:tenantId, :keyId, :time) ON CONFLICT DO UPDATE SET time = max(time, excluded.time)';
+    await this.writer.write([{ sql, rows: uses }]);
   }
 
   read(keys: KeyRef[]): Promise<(number | undefined)[]> {

@@ -14,6 +14,11 @@ export interface EntryQuery {
 /** Gives an entry's new value, null to delete it, or undefined to leave it as it is. */
 export type EntryChange<Value> = (value: Value | undefined, name: string) => Value | null | undefined;
 
+export interface UpdateOptions {
+  /** No request waits for the update, so a store may take longer over it to keep the event loop free. */
+  inBackground?: boolean;
+}
+
 /**
  * JSON values by name, on which a feature is written once for every store. A name is printable ASCII, of at most 1,000
  * characters. A value that cannot be parsed reads as missing, and fails no other.
@@ -28,7 +33,7 @@ export interface EntryStore {
    * there first, `change` runs again for that entry, and only its last result counts. The entries need not change
    * together, and if this throws, any of them may have.
    */
-  update<Value>(names: string[], change: EntryChange<Value>): Promise<void>;
+  update<Value>(names: string[], change: EntryChange<Value>, options?: UpdateOptions): Promise<void>;
 }
 
 function parseEntry<Value>(text: string | undefined): Value | undefined {
