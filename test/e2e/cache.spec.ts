@@ -132,6 +132,26 @@ describeOnEachStore('the cache', (newStore) => {
     expect(await reads(server)).toBe(before);
   });
 
+  it('judges a secret that a tenant holds twice by the first of the two that passes', async () => {
+    const key = hexKey();
+    await seed(server.store, legacyTenant('acme', { key, keyType: 'PUBLIC' }, key));
+    const passesAs = () =>
+      Promise.all(
+        ['any', 'private'].map(async (policy) => {
+          const { status, headers } = await server.call(`GET /cxs/auth/verify/${policy}`, bearer(key));
+          return headers['x-keyward-key-id'] ?? status;
+        }),
+      );
+    await warmUp(server, [key]);
+    expect(await passesAs()).toEqual(['acme-0', 'acme-1']);
+    await server.ok('PUT /cxs/tenants/acme', { name: 'Read again' });
+    expect(await passesAs()).toEqual(['acme-0', 'acme-1']);
+    await server.ok('DELETE /cxs/tenants/acme/apikeys/acme-0');
+    expect(await passesAs()).toEqual(['acme-1', 'acme-1']);
+    await server.ok('DELETE /cxs/tenants/acme/apikeys/acme-1');
+    expect(await passesAs()).toEqual([401, 401]);
+  });
+
   it('keeps within its bytes, and lets in the keys that it has had to drop', async () => {
     const small = await startServer({ ...options, cacheMb: 8 });
     const tenants = await times(7, (n) => largeTenant(server.hashes, `large${n}`));

@@ -208,6 +208,27 @@ describeOnEachStore('counts of calls', (newStore) => {
     expect(await storedBy(server)).not.toContain(key.id);
   });
 
+  it('do not come back though their tenant is deleted while they are being folded', async () => {
+    const { id, path, key } = await newCustomer(server);
+    await pay(server, key);
+    await flush(server);
+    const { meters } = server.store;
+    const { update } = meters;
+    defer(() => (meters.update = update));
+    meters.update = async (names, ...rest) => {
+      if (names.some((name) => name.endsWith(`/${id}`))) {
+        meters.update = update;
+        await server.ok(`DELETE ${path}`);
+      }
+      return update(names, ...rest);
+    };
+    await fold(server);
+    await eventually(async () => {
+      expect((await server.admin(`GET ${path}`)).status).toBe(404);
+      expect(await storedBy(server)).not.toContain(key.id);
+    });
+  });
+
   it('are pruned: hours after 14 days, and days after 400', async () => {
     const startedAt = clock.time;
     defer(() => (clock.time = startedAt));

@@ -34,7 +34,7 @@ export const BOUNDS = {
     gatherMs: 2,
     quietTurns: 3,
   },
-  /** `waiting`: how many tenants' counts may wait for the store. Calls past that are not counted. */
+  /** `waiting`: how many keys' counts may wait for the store. Calls past that are not counted. */
   calls: { flushEveryMs: 5000, foldEveryMs: 2000, bucketsAtOnce: 8, ownersAtOnce: 3000, waiting: 1_000_000 },
   /** How long a search waits for its index, whose first build goes on after that. */
   searchPatienceMs: 55_000,

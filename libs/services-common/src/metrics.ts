@@ -119,7 +119,7 @@ export class Metrics {
     );
     this.expose(
       'keyward_call_counts_waiting',
-      "Tenants' counts of calls that are not stored yet.",
+      "Keys' counts of calls that are not stored yet.",
       () => this.callCountsWaiting(),
       Gauge,
     );

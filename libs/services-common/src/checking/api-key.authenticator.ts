@@ -4,13 +4,13 @@ import { couldBeKey } from '../keys/key-format';
 import { Meter } from '../metering/meter';
 import { Metrics } from '../metrics';
 import { couldBeTenantId } from '../tenants/tenant-id';
-import { type CachedKey, type CachedTenant, holds } from './cached-tenant';
+import { type CachedKey, keyWith } from './cached-tenant';
 import { type Demand, judge } from './judge';
 import { KeyLookup } from './key.lookup';
 import type { PresentedKey } from './slow.path';
 import { StoreWatcher } from './store.watcher';
 import { TenantCache } from './tenant.cache';
-import { asRefusal, type Refusal, type Verdict } from './verdict';
+import { asRefusal, type Verdict } from './verdict';
 
 /** The one path by which a key is checked, whatever the entry point. */
 @Injectable()
@@ -33,8 +33,8 @@ export class ApiKeyAuthenticator {
       const presented = { key, digest: this.hashes.digest(key), address: demand.address, askedAt };
       try {
         // A cached key awaits nothing, so that its measured time is its own and not that of the requests beside it.
-        const tenant = this.cachedHolder(presented, tenantId) ?? (await this.findHolder(presented, tenantId));
-        const admitted = this.admit(tenant, presented.digest, demand);
+        const found = this.cachedKey(presented, tenantId) ?? (await this.findKey(presented, tenantId));
+        const admitted = this.admit(found, demand);
         verdict = admitted instanceof Promise ? await admitted : admitted;
       } catch (error) {
         verdict = asRefusal(error);
@@ -58,50 +58,45 @@ export class ApiKeyAuthenticator {
     );
   }
 
-  /** The tenant that holds the key, if it is cached and the watcher vouches for it. */
-  private cachedHolder(
-    { digest, askedAt }: PresentedKey,
-    tenantId: string | undefined,
-  ): CachedTenant | undefined {
-    const known = this.cache.holderOf(digest, tenantId, askedAt);
-    if (!known || !this.watcher.vouchesFor(known.period, askedAt)) return undefined;
+  /** The stored key, if its tenant is cached and the watcher vouches for it. */
+  private cachedKey({ digest, askedAt }: PresentedKey, tenantId: string | undefined): CachedKey | undefined {
+    const known = this.cache.keyFor(digest, tenantId, askedAt);
+    if (!known || !this.watcher.vouchesFor(known.tenant.period, askedAt)) return undefined;
     this.metrics.cacheHits++;
     return known;
   }
 
   /** Waits for the watcher if that is behind, and then asks the store if the cache still cannot answer. */
-  private async findHolder(
+  private async findKey(
     presented: PresentedKey,
     tenantId: string | undefined,
-  ): Promise<CachedTenant | undefined> {
+  ): Promise<CachedKey | undefined> {
     const { digest, askedAt } = presented;
     await this.watcher.catchUp(askedAt);
-    const cached = this.cachedHolder(presented, tenantId);
+    const cached = this.cachedKey(presented, tenantId);
     if (cached) return cached;
     this.metrics.cacheMisses++;
-    const known = this.cache.holderOf(digest, tenantId, askedAt);
-    const current = known && (await this.cache.getFresh(known.id, askedAt));
-    if (holds(current, digest)) return current;
-    return tenantId === undefined
-      ? this.lookup.soleHolder(presented)
-      : this.lookup.inTenant(presented, tenantId);
+    const known = this.cache.keyFor(digest, tenantId, askedAt);
+    const current = known && keyWith(await this.cache.getFresh(known.tenant.id, askedAt), digest);
+    if (current) return current;
+    const holder =
+      tenantId === undefined ? this.lookup.soleHolder(presented) : this.lookup.inTenant(presented, tenantId);
+    return keyWith(await holder, digest);
   }
 
-  /** An old tenant may hold one secret twice, as a public and a private key: it passes if either does. */
-  private admit(
-    tenant: CachedTenant | undefined,
-    digest: string,
-    demand: Demand,
-  ): Verdict | Promise<Verdict> {
+  private admit(found: CachedKey | undefined, demand: Demand): Verdict | Promise<Verdict> {
+    if (!found) return { outcome: 'unknown' };
+    const { tenant, digest } = found;
     const now = this.clock.now();
-    let held: CachedKey | undefined;
-    let refusal: Refusal | undefined;
-    for (const key of tenant?.keys ?? []) {
-      if (key.digest !== digest) continue;
-      held = key;
-      refusal = judge(key, tenant!.isActive, demand, now);
-      if (!refusal) break;
+    let key = found;
+    let refusal = judge(key, tenant.isActive, demand, now);
+    // An old tenant may hold one secret twice, as a public and a private key: it passes if either does.
+    for (let position = 0; refusal && position < tenant.keys.length; position++) {
+      const twin = tenant.keys[position]!;
+      if (twin === found || twin.digest !== digest) continue;
+      key = twin;
+      refusal = judge(key, tenant.isActive, demand, now);
     }
-    return held ? this.meter.settle(tenant!, held, refusal, demand, now) : { outcome: 'unknown' };
+    return this.meter.settle(key, refusal, demand, now);
   }
 }

@@ -11,13 +11,13 @@ import {
   readTenant,
   type StoredDocument,
   tailOfMask,
-  type TenantRecord,
 } from '@keyward/api';
 import { OnceLog } from '../once.log';
 import { type KeyState, keyStateOf } from './judge';
 import type { Period } from './store.watcher';
 
 export interface CachedKey extends KeyState {
+  readonly tenant: CachedTenant;
   /** The key's HMAC. Absent until the slow path has matched a presented key to `keyHash`. */
   digest: string | undefined;
   /**
@@ -47,13 +47,11 @@ export interface CachedTenant {
   readonly id: string;
   readonly revision: string;
   readonly isActive: boolean;
-  readonly keys: CachedKey[];
+  keys: readonly CachedKey[];
   readonly rateLimit: RateLimit | undefined;
   /** Set if its calls spend credits. */
   readonly accountId: string | undefined;
   readonly createdAt: number;
-  /** Whether one of its keys has calls that wait to be written. */
-  hasCalls: boolean;
   /** The length of the stored document, by which a management call is priced. */
   readonly documentLength: number;
   /** The period in which it was read. Absent once it is known to have changed. */
@@ -115,19 +113,20 @@ export class CachedTenantFactory {
     if (record instanceof KeywardError) this.log.damaged(id, record);
     const tenant = record instanceof KeywardError ? undefined : record;
     const usable = (tenant?.apiKeys ?? []).filter((key) => this.isUsable(id, key));
-    return {
+    const cached: CachedTenant = {
       id,
       revision,
       isActive: tenant?.status === 'ACTIVE',
-      keys: usable.map((key) => this.buildKey(tenant!, key, previous)),
+      keys: [],
       rateLimit: tenant?.rateLimit,
       accountId: tenant?.accountId,
       createdAt: tenant ? createdAtOf(tenant) : 0,
-      hasCalls: false,
       documentLength: JSON.stringify(source).length,
       period: undefined,
       isInUse: false,
     };
+    cached.keys = usable.map((key) => this.buildKey(cached, key, tenant!.externalId, previous));
+    return cached;
   }
 
   /** Also warns of keys that are stored in a form which the operator should mend. */
@@ -157,7 +156,12 @@ export class CachedTenantFactory {
     return this.isOutdated(fingerprint) ? 'outdated' : 'none';
   }
 
-  private buildKey(tenant: TenantRecord, key: KeyRecord, previous: CachedTenant | undefined): CachedKey {
+  private buildKey(
+    tenant: CachedTenant,
+    key: KeyRecord,
+    externalId: string | undefined,
+    previous: CachedTenant | undefined,
+  ): CachedKey {
     const { keyHash, plaintext } = key;
     const stored = this.hashes.trustedDigest(key.fingerprint, keyHash);
     // Without this, two nodes with different secrets would each keep replacing the other's fingerprint.
@@ -167,28 +171,30 @@ export class CachedTenantFactory {
     const tail = fingerprint === 'hint' ? key.fingerprint!.value : tailOfMask(key.maskedKey);
     // Not spread into the result: V8 would give each such object a separate, larger store for its fields.
     const { identity, revoked, expirationDate, allowedIPs, rateLimit } = keyStateOf(
-      tenant.itemId,
+      tenant.id,
       key,
       key.keyType!,
-      tenant.externalId,
+      externalId,
     );
+    // What every call reads comes first, so that the processor fetches it together.
     return {
+      accepted: 0,
+      credits: 0,
+      refused: undefined,
       identity,
+      tenant,
+      digest,
+      unsharedIn: digest === undefined ? undefined : keyWith(previous, digest)?.unsharedIn,
       revoked,
       expirationDate,
       allowedIPs,
       rateLimit,
-      digest,
+      pendingUse: undefined,
       fingerprint,
       keyHash: stored === undefined || matchedBefore ? keyHash : undefined,
       tail: fingerprint === 'issued' ? undefined : tail,
-      unsharedIn: digest === undefined ? undefined : keyWith(previous, digest)?.unsharedIn,
-      pendingUse: undefined,
       name: key.name,
       rateId: key.rateId,
-      accepted: 0,
-      credits: 0,
-      refused: undefined,
     };
   }
 }

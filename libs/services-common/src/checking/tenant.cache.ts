@@ -4,7 +4,7 @@ import { KeywardError, Settings, Store } from '@keyward/api';
 import { BOUNDS } from '../bounds';
 import { Batcher } from '../concurrency/batcher';
 import { Metrics } from '../metrics';
-import { bytesOf, type CachedTenant, CachedTenantFactory, holds, keyWith } from './cached-tenant';
+import { bytesOf, type CachedKey, type CachedTenant, CachedTenantFactory, keyWith } from './cached-tenant';
 import { type Period, StoreWatcher } from './store.watcher';
 
 /** A tenant as the store has it now, undefined if there is none, or why that one tenant cannot be read. */
@@ -13,13 +13,13 @@ export type Loaded = CachedTenant | undefined | KeywardError;
 const MOST_ATTEMPTS = 3;
 
 /**
- * The one cache: tenants by id, bounded in bytes, and an index from a key's digest to its tenant. It decides
+ * The one cache: tenants by id, bounded in bytes, and an index of their keys by digest. It decides
  * nothing about freshness. Each tenant notes the watcher's period in which it was read, and loses it when it changes.
  */
 @Injectable()
 export class TenantCache {
   private readonly tenants: LRUCache<string, CachedTenant>;
-  private readonly holders = new Map<string, CachedTenant>();
+  private readonly keys = new Map<string, CachedKey>();
   /** For each read under way, oldest first: the tenants whose answer will be out of date when it comes. */
   private readonly reads = new Set<Set<string>>();
   /** Reads for known keys and for unknown ones queue apart, so that wrong keys cannot hold up right ones. */
@@ -48,18 +48,17 @@ export class TenantCache {
   }
 
   /**
-   * The cached tenant that holds this key, however old the copy is. With no `tenantId`, a search must also have
-   * shown that no other tenant holds the key.
+   * The cached key, however old the copy of its tenant is. With no `tenantId`, a search must also have shown that no
+   * other tenant holds the key.
    */
-  holderOf(digest: string, tenantId: string | undefined, askedAt: number): CachedTenant | undefined {
-    const tenant = tenantId === undefined ? this.holders.get(digest) : this.tenants.peek(tenantId);
-    const key = keyWith(tenant, digest);
-    if (!tenant || !key) return undefined;
+  keyFor(digest: string, tenantId: string | undefined, askedAt: number): CachedKey | undefined {
+    const key = tenantId === undefined ? this.keys.get(digest) : keyWith(this.tenants.peek(tenantId), digest);
+    if (key?.digest !== digest) return undefined;
     if (tenantId === undefined && !this.watcher.vouchesFor(key.unsharedIn, askedAt, BOUNDS.unsharedTtlMs))
       return undefined;
     // Only a right key keeps a tenant from eviction. A mark is far cheaper than a move in a large cache's order.
-    tenant.isInUse = true;
-    return tenant;
+    key.tenant.isInUse = true;
+    return key;
   }
 
   /** The tenant, from memory if the watcher vouches for it, and else from the store. */
@@ -120,13 +119,12 @@ export class TenantCache {
     const key = keyWith(tenant, digest)!;
     key.unsharedIn = period;
     // The key's own copy of the digest, so that memory holds it once.
-    this.holders.set(key.digest!, tenant);
+    this.keys.set(key.digest!, key);
   }
 
   /** The tenant in which a search has found this key, however long ago. */
   lastHolderOf(digest: string): CachedTenant | undefined {
-    const tenant = this.holders.get(digest);
-    return holds(tenant, digest) ? tenant : undefined;
+    return this.keys.get(digest)?.tenant;
   }
 
   /** The cached copy however old it is: a hint, and never the ground for a verdict. */
@@ -185,7 +183,8 @@ export class TenantCache {
     this.makeRoom(bytesOf(tenant) - (this.tenants.info(id)?.size ?? 0));
     // A tenant that is larger than the whole cache is not kept.
     if (!this.tenants.set(id, tenant).has(id)) return;
-    for (const key of tenant.keys) if (key.unsharedIn) this.holders.set(key.digest!, tenant);
+    // Last to first, so that a secret which the tenant holds twice is filed as the first of the two.
+    for (const key of tenant.keys.toReversed()) if (key.unsharedIn) this.keys.set(key.digest!, key);
   }
 
   /** Evicts the oldest tenants. One that is in use gets a second chance, as the newest. */
@@ -204,8 +203,7 @@ export class TenantCache {
     tenant.period = undefined;
     for (const key of tenant.keys) {
       key.unsharedIn = undefined;
-      if (key.digest !== undefined && this.holders.get(key.digest) === tenant)
-        this.holders.delete(key.digest);
+      if (key.digest !== undefined && this.keys.get(key.digest) === key) this.keys.delete(key.digest);
     }
   }
 }

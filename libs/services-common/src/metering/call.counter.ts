@@ -3,7 +3,7 @@ import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { type CallCounts, HOUR_MS, Store } from '@keyward/api';
 import { BOUNDS } from '../bounds';
-import type { CachedKey, CachedTenant } from '../checking/cached-tenant';
+import type { CachedKey } from '../checking/cached-tenant';
 import { codeFor, type Verdict } from '../checking/verdict';
 import { Metrics } from '../metrics';
 import {
@@ -11,6 +11,7 @@ import {
   bucketOf,
   BUCKETS,
   EVERYONE,
+  IN_BACKGROUND,
   noCalls,
   OTHER_KEYS,
   type Segment,
@@ -25,14 +26,14 @@ import { CallFolder } from './call.folder';
  */
 @Injectable()
 export class CallCounter {
-  /** For each bucket, the tenants that have counts on their keys. All of those belong to `hour`. */
-  private readonly counted: CachedTenant[][] = Array.from({ length: BUCKETS }, () => []);
+  /** For each bucket, the keys that have counts. All of those belong to `hour`. */
+  private readonly counted: CachedKey[][] = Array.from({ length: BUCKETS }, () => []);
   private hour = 0;
   /** The sum of what has been cut since the totals last were. */
   private totals?: CallCounts;
   /** Segments that the store has not acknowledged, oldest first. */
-  private readonly unwritten = new Set<{ bucket: number; segment: Segment }>();
-  /** How many tenants have counts in either of the two. */
+  private unwritten: { bucket: number; segment: Segment }[] = [];
+  /** How many keys have counts in either of the two. */
   private waiting = 0;
   private readonly process = randomBytes(6).toString('hex');
   private segments = 0;
@@ -46,17 +47,16 @@ export class CallCounter {
   }
 
   /** @param credits what the call has spent */
-  count(tenant: CachedTenant, key: CachedKey, verdict: Verdict, credits: number, now: number): void {
+  count(key: CachedKey, verdict: Verdict, credits: number, now: number): void {
     const hour = Math.floor(now / HOUR_MS);
     if (hour !== this.hour) {
       this.cut(0, BUCKETS);
       this.hour = hour;
     }
-    if (!tenant.hasCalls) {
+    if (key.accepted === 0 && !key.refused) {
       if (this.waiting >= BOUNDS.calls.waiting) return void this.metrics.callsUncounted++;
       this.waiting++;
-      tenant.hasCalls = true;
-      this.counted[bucketOf(tenant.id)]!.push(tenant);
+      this.counted[bucketOf(key.tenant.id)]!.push(key);
     }
     if (verdict.outcome === 'accepted') {
       key.accepted++;
@@ -79,14 +79,14 @@ export class CallCounter {
   }
 
   private unwrittenOwners(): number {
-    return [...this.unwritten].reduce((sum, { segment }) => sum + segment.owners.length, 0);
+    return this.unwritten.reduce((sum, { segment }) => sum + segment.owners.length, 0);
   }
 
   /** Moves the counts of some buckets from the keys into segments. Their sum goes with the last bucket. */
   private cut(first: number, end: number): void {
     for (let bucket = first; bucket < end; bucket++) {
-      const owners = this.counted[bucket]!.splice(0).map((tenant) =>
-        takeCounts(tenant, (this.totals ??= noCalls())),
+      const owners = this.counted[bucket]!.splice(0).map((key) =>
+        takeCounts(key, (this.totals ??= noCalls())),
       );
       if (owners.length > 0) this.append(bucket, owners);
     }
@@ -99,7 +99,7 @@ export class CallCounter {
   }
 
   private append(bucket: number, owners: Segment['owners']): void {
-    this.unwritten.add({
+    this.unwritten.push({
       bucket,
       segment: { process: this.process, number: ++this.segments, hour: this.hour, owners },
     });
@@ -107,33 +107,34 @@ export class CallCounter {
 
   /** A write has one segment of each bucket at most, so that a reader never sees a later one without an earlier. */
   private async writeUnwritten(): Promise<void> {
-    while (this.unwritten.size > 0) {
-      const oldest = new Map([...this.unwritten].reverse().map((one) => [one.bucket, one]));
+    while (this.unwritten.length > 0) {
+      const oldest = new Map(this.unwritten.toReversed().map((one) => [one.bucket, one]));
       const batch = new Map(
         [...oldest.values()].map(({ bucket, segment }) => [segmentEntry(bucket, segment), segment]),
       );
-      await this.store.meters.update<Segment>([...batch.keys()], (stored, name) =>
-        stored ? undefined : batch.get(name),
+      await this.store.meters.update<Segment>(
+        [...batch.keys()],
+        (stored, name) => (stored ? undefined : batch.get(name)),
+        IN_BACKGROUND,
       );
-      for (const one of oldest.values()) {
-        if (this.unwritten.delete(one)) this.waiting -= one.segment.owners.length;
-        this.folder.noteWritten(one.bucket);
-      }
+      const before = this.unwrittenOwners();
+      this.unwritten = this.unwritten.filter((one) => oldest.get(one.bucket) !== one);
+      this.waiting -= before - this.unwrittenOwners();
+      for (const bucket of oldest.keys()) this.folder.noteWritten(bucket);
       await yieldToRequests();
     }
   }
 }
 
-function takeCounts(tenant: CachedTenant, totals: CallCounts): Segment['owners'][number] {
-  const keys: Segment['owners'][number][2] = [];
-  for (const key of tenant.keys) {
-    const { accepted, credits, refused, identity } = key;
-    if (accepted === 0 && !refused) continue;
-    addCounts(totals, [accepted, credits, refused]);
-    keys.push(refused ? [identity.keyId, accepted, credits, refused] : [identity.keyId, accepted, credits]);
-    key.accepted = key.credits = 0;
-    key.refused = undefined;
-  }
-  tenant.hasCalls = false;
-  return [tenant.id, tenant.createdAt, keys];
+function takeCounts(key: CachedKey, totals: CallCounts): Segment['owners'][number] {
+  const { accepted, credits, refused, tenant } = key;
+  const { keyId } = key.identity;
+  addCounts(totals, [accepted, credits, refused]);
+  key.accepted = key.credits = 0;
+  key.refused = undefined;
+  return [
+    tenant.id,
+    tenant.createdAt,
+    [refused ? [keyId, accepted, credits, refused] : [keyId, accepted, credits]],
+  ];
 }

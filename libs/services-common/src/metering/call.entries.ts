@@ -1,4 +1,4 @@
-import { type CallCounts, DAY_MS, HOUR_MS } from '@keyward/api';
+import { type CallCounts, DAY_MS, HOUR_MS, type UpdateOptions } from '@keyward/api';
 
 /** The journal is split by tenant into this many parts, so that one tenant's calls are read from one of them. */
 export const BUCKETS = 256;
@@ -28,6 +28,7 @@ export interface Segment {
   number: number;
   /** Hours since the epoch. */
   hour: number;
+  /** An owner may be listed more than once. */
   owners: [id: string, createdAt: number, keys: [keyId: string, ...Counts][]][];
 }
 
@@ -45,6 +46,9 @@ export function bucketOf(id: string): number {
   for (let at = 0; at < id.length; at++) sum = (Math.imul(sum, 31) + id.charCodeAt(at)) >>> 0;
   return sum % BUCKETS;
 }
+
+/** No request waits for counts to be written, folded or pruned. */
+export const IN_BACKGROUND: UpdateOptions = { inBackground: true };
 
 export const JOURNAL = 'calls/journal/';
 export const DAYS = 'calls/days/';

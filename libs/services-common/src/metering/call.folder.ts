@@ -18,6 +18,7 @@ import {
   DAYS_KEPT,
   EVERYONE,
   HOURS_KEPT_DAYS,
+  IN_BACKGROUND,
   JOURNAL,
   type Owner,
   parseDayEntry,
@@ -105,17 +106,18 @@ export class CallFolder {
       }
       for (const names of chunksOf([...shares.keys()], DAYS_AT_ONCE)) {
         if (this.background.isStopping) return;
-        // A deleted tenant's days are gone, and must not be made again, even if another node has only just deleted it.
+        await meters.update<CallDay>(names, (day, name) => addShares(day, shares.get(name)!), IN_BACKGROUND);
+        // Asked after the write: a tenant that is deleted later than this takes the days with it.
         await this.watcher.catchUp(this.clock.elapsed(), 0);
         const living = await this.ofLivingTenants(names);
-        await meters.update<CallDay>(names, (day, name) =>
-          living.has(name) ? addShares(day, shares.get(name)!) : null,
-        );
+        const orphans = names.filter((name) => !living.has(name));
+        if (orphans.length > 0) await meters.update(orphans, () => null, IN_BACKGROUND);
         await yieldToRequests();
       }
       await meters.update(
         segments.map(({ name }) => name),
         () => null,
+        IN_BACKGROUND,
       );
     }
   }
@@ -133,7 +135,11 @@ export class CallFolder {
       const names = page.map(({ name }) => name).filter((name) => parseDayEntry(name).day < before);
       if (names.length === 0) break;
       const living = await this.ofLivingTenants(names);
-      await meters.update<CallDay>(names, (day, name) => (day && living.has(name) ? change(day) : null));
+      await meters.update<CallDay>(
+        names,
+        (day, name) => (day && living.has(name) ? change(day) : null),
+        IN_BACKGROUND,
+      );
       await yieldToRequests();
     }
     return true;

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Clock, HOUR_MS, type RateCounter, RateLimiter, type RateWindow } from '@keyward/api';
-import type { CachedKey, CachedTenant } from '../checking/cached-tenant';
+import type { CachedKey } from '../checking/cached-tenant';
 import type { Demand } from '../checking/judge';
 import { UsageRecorder } from '../checking/usage.recorder';
 import { type Acceptance, asRefusal, type RateStatus, type Refusal, type Verdict } from '../checking/verdict';
@@ -9,8 +9,8 @@ import { CreditLedger } from './credit.ledger';
 
 type Counter = RateCounter & Pick<RateStatus, 'of'>;
 
-function countersOf(tenant: CachedTenant, key: CachedKey, demand: Demand): Counter[] {
-  const { id, createdAt, rateLimit: shared } = tenant;
+function countersOf(key: CachedKey, demand: Demand): Counter[] {
+  const { id, createdAt, rateLimit: shared } = key.tenant;
   const counters: Counter[] = [];
   if (key.rateLimit)
     counters.push({ of: 'key', name: `key:${id}:${key.rateId ?? key.identity.keyId}`, ...key.rateLimit });
@@ -47,28 +47,27 @@ export class Meter {
 
   /** @param refusal what `judge` has against the key. With no limit and no credits, nothing is awaited. */
   settle(
-    tenant: CachedTenant,
     key: CachedKey,
     refusal: Refusal | undefined,
     demand: Demand,
     now: number,
   ): Verdict | Promise<Verdict> {
-    const { accountId } = tenant;
+    const { accountId, rateLimit: shared } = key.tenant;
     const verdict: Verdict = refusal ?? { outcome: 'accepted', identity: key.identity, key, accountId };
     // With no address, the caller asks about the key and does not use it.
     if (!demand.address) return verdict;
     if (verdict.outcome === 'accepted') {
       if (!demand.isDryRun) this.usage.note(key, now);
-      if (key.rateLimit ?? tenant.rateLimit ?? accountId) {
-        return this.charge(countersOf(tenant, key, demand), verdict, demand).then((charged) =>
-          this.counted(tenant, key, charged, demand, this.clock.now()),
+      if (key.rateLimit ?? shared ?? accountId) {
+        return this.charge(countersOf(key, demand), verdict, demand).then((charged) =>
+          this.counted(key, charged, demand, this.clock.now()),
         );
       }
     }
-    const counted = this.counted(tenant, key, verdict, demand, now);
+    const counted = this.counted(key, verdict, demand, now);
     // A caller who lacks only a scope may use the key, and is told its limits. Other refusals tell nothing about it.
-    return verdict.outcome === 'scope_missing' && (key.rateLimit ?? tenant.rateLimit)
-      ? this.withRates(countersOf(tenant, key, demand), verdict)
+    return verdict.outcome === 'scope_missing' && (key.rateLimit ?? shared)
+      ? this.withRates(countersOf(key, demand), verdict)
       : counted;
   }
 
@@ -78,15 +77,8 @@ export class Meter {
     return { ...refusal, rates: statusOf(counters, windows, this.clock.now()) };
   }
 
-  private counted(
-    tenant: CachedTenant,
-    key: CachedKey,
-    verdict: Verdict,
-    { cost, isDryRun }: Demand,
-    now: number,
-  ): Verdict {
-    if (cost !== undefined && !isDryRun)
-      this.calls.count(tenant, key, verdict, tenant.accountId ? cost : 0, now);
+  private counted(key: CachedKey, verdict: Verdict, { cost, isDryRun }: Demand, now: number): Verdict {
+    if (cost !== undefined && !isDryRun) this.calls.count(key, verdict, key.tenant.accountId ? cost : 0, now);
     return verdict;
   }
 
