@@ -96,6 +96,21 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
     expect(performance.now() - startedAt).toBeGreaterThan(990);
   });
 
+  it('get 429 in place of too long a wait, and may still revoke', async () => {
+    const { privateKey, publicKey } = await server.createTenant();
+    const own = (method: string, body?: object) =>
+      server.call(`${method} /cxs/tenant/apikeys/${publicKey.id}`, bearer(privateKey.key), body);
+    const burst = jest.replaceProperty(BOUNDS.budgetPace as any, 'burst', 1);
+    defer(() => burst.restore());
+    // A second change would wait 100 seconds, of which 40 are allowed.
+    jest.replaceProperty(BOUNDS.budgetPace as any, 'perSecond', 0.01);
+    expect((await own('PATCH', { name: 'first' })).status).toBe(200);
+    const refused = await own('PATCH', { name: 'second' });
+    expect(brief(refused)).toBe('429 rate_limited');
+    expect(Math.ceil(Number(refused.headers['retry-after']) / 20)).toBe(3);
+    expect((await own('DELETE')).status).toBe(204);
+  });
+
   it('may make a hundred keys and list them, at once', async () => {
     const { privateKey } = await server.createTenant();
     const own = (route: string) => server.call(route, bearer(privateKey.key));

@@ -40,8 +40,8 @@ export const BOUNDS = {
   searchPatienceMs: 55_000,
   /** A tenant's own management calls, in the points of `tenant.budget.ts`. */
   budget: { burst: 10_000, perSecond: 50 },
-  /** How fast that may be spent. Beyond it calls wait, so that a whole burst does not come at once. */
-  budgetPace: { burst: 2000, perSecond: 200 },
+  /** How fast that may be spent: about a tenth of a core. Beyond it calls wait, and are refused if that would be too long. */
+  budgetPace: { burst: 2000, perSecond: 100, mostMs: 40_000 },
   /** The revocations that each key may make once the budget is spent. */
   spareRevocations: { burst: 3, perSecond: 1 / 60 },
   budgetRefusals: { spacingMs: 25, mostMs: 5000 },

@@ -41,6 +41,12 @@ class Buckets {
     return 0;
   }
 
+  /** The seconds until `borrow` would wait no longer than `mostMs`, or 0. */
+  secondsUntilWithin(name: string, points: number, mostMs: number): number {
+    const { waitMs } = this.after(name, points, performance.now());
+    return Math.max(0, Math.ceil((waitMs - mostMs) / 1000));
+  }
+
   /** Takes the points in any case, and waits until they have come back if there were too few. */
   async borrow(name: string, points: number): Promise<void> {
     const { fullAt, waitMs } = this.after(name, points, performance.now());
@@ -76,9 +82,12 @@ export class TenantBudget {
     const now = this.clock.elapsed();
     const bytes = this.cache.peek(tenantId)?.documentLength ?? 0;
     const points = COSTS[call].call + (COSTS[call].block * bytes) / BLOCK_BYTES;
-    const retryAfterSeconds = this.ofTenants.take(tenantId, points, now);
-    if (retryAfterSeconds === 0)
-      return UNPACED.includes(call) ? undefined : this.pace.borrow(tenantId, points);
+    const isPaced = !UNPACED.includes(call);
+    const queueSeconds = isPaced
+      ? this.pace.secondsUntilWithin(tenantId, points, BOUNDS.budgetPace.mostMs)
+      : 0;
+    const retryAfterSeconds = queueSeconds || this.ofTenants.take(tenantId, points, now);
+    if (retryAfterSeconds === 0) return isPaced ? this.pace.borrow(tenantId, points) : undefined;
     if (
       call === 'revoke' &&
       this.revocationsOfKeys.take(`${tenantId} ${caller.kind} ${nameOf(caller)}`, 1, now) === 0
