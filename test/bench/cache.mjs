@@ -1,7 +1,7 @@
 // How the cache behaves when it is large, when it is very large, and when it is full.
 import { randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { fill, interleave, load } from './load.mjs';
+import { CLOSE_ROUNDS, fill, interleave, load } from './load.mjs';
 import {
   BIN,
   here,
@@ -81,7 +81,10 @@ async function serverWithAMillion() {
 async function* million({ env, keys, server, heapBefore }) {
   // In no order, so that neither the store nor the CPU's caches gain from neighbours.
   const large = { server, keys: linesFile(shuffle(keys)) };
-  const { small } = await interleave({ large, small: await keywardWith('SQLite', 1000) });
+  const { small } = await interleave(
+    { large, small: await keywardWith('SQLite', 1000) },
+    { rounds: CLOSE_ROUNDS },
+  );
   const resident = await residentMegabytes(server);
   // Linux keeps the peak, which samples could miss.
   const peak =

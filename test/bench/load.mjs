@@ -9,6 +9,9 @@ const WHOLE_TURN = 5;
 /** For a server with no background work, or where both sides are one server and so share it. */
 export const SHORT_TURN = 2;
 
+/** For a comparison whose target is within the spread of three rounds. */
+export const CLOSE_ROUNDS = 9;
+
 let seed = 0;
 
 /**

@@ -1,6 +1,6 @@
 // Other tenants' rate while one client does its worst.
 import { randomBytes } from 'node:crypto';
-import { interleave, load, PROXY_ENDPOINT, SHORT_TURN } from './load.mjs';
+import { CLOSE_ROUNDS, interleave, load, PROXY_ENDPOINT, SHORT_TURN } from './load.mjs';
 import { here, linesFile, metric, start, stopServers } from './rig.mjs';
 import { rateRow } from './rows.mjs';
 import { importInto, keywardWith, newStore, serve, STORES } from './stores.mjs';
@@ -74,7 +74,7 @@ export async function* nuisances() {
     for (const [name, nuisance] of Object.entries(nuisancesFor(large, crowded))) {
       // A thousand clients wait up to 5 seconds for each refusal.
       Object.assign(beside, { nuisance, replies: 0, seconds: nuisance[3] ? 5 : 3 });
-      await interleave({ alone, beside }, { measure: loadBeside });
+      await interleave({ alone, beside }, { measure: loadBeside, rounds: nuisance[3] ? CLOSE_ROUNDS : 3 });
       if (!(beside.replies > 0)) throw new Error(`There was no reply to ${name}.`);
       yield rateRow(`Other tenants beside ${name}, on ${kind}`, beside, alone, 0.7);
       if (!nuisance[0].startsWith('PATCH') || nuisance[3]) continue;

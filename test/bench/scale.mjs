@@ -1,6 +1,6 @@
 // Many tenants, many keys in use, and changes meanwhile.
 import { sleep } from '../support/processes.js';
-import { interleave, load } from './load.mjs';
+import { CLOSE_ROUNDS, interleave, load } from './load.mjs';
 import { asAdministrator, metric, stopServers } from './rig.mjs';
 import { rateRow, ratioRow } from './rows.mjs';
 import { ALL_STORES, keywardWith, serve, STORES } from './stores.mjs';
@@ -91,7 +91,10 @@ export async function* scale() {
       );
       await warmUp(writer, 3000);
     }
-    await interleave({ ...sizes, calm, changing }, { measure: loadAmidChanges });
+    await interleave(
+      { ...sizes, calm, changing },
+      { measure: loadAmidChanges, rounds: sizes ? CLOSE_ROUNDS : 3 },
+    );
     await stopServers();
 
     if (sizes) {
