@@ -1,5 +1,5 @@
 // A thread can only load built code, so this is the one suite that opens the built SQLite store.
-import { mkdirSync, readdirSync, renameSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { launchOwned } from '../support/bin';
@@ -29,9 +29,11 @@ async function open(folder = tempDir()) {
   return { store, folder, ownWrites, connect, count };
 }
 
-async function runWithStore(script: string) {
+async function runWithStore(script: string, env = {}) {
   const opened = `require(${JSON.stringify(BUILT)}).openSqliteStore(${JSON.stringify(tempDir())})`;
-  const run = launchOwned(process.execPath, ['-e', `${opened}.then(async (store) => { ${script} })`]);
+  const run = launchOwned(process.execPath, ['-e', `${opened}.then(async (store) => { ${script} })`], {
+    env: { ...process.env, ...env },
+  });
   return { code: await run.exit, stdout: run.stdout, stderr: run.stderr };
 }
 
@@ -109,6 +111,17 @@ describe("SQLite's background writes", () => {
   it('keep a process alive while they are under way, and no longer', async () => {
     const script = `for (const time of [1, 2]) await store.usage.record([{ tenantId: 'a', keyId: 'k', time }]); console.log('written');`;
     expect(await runWithStore(script)).toEqual({ code: 0, stdout: 'written\n', stderr: '' });
+  });
+
+  it('do without the modules that the process preloads', async () => {
+    const preload = join(tempDir(), 'agent.js');
+    writeFileSync(preload, `require('node:worker_threads').parentPort?.postMessage('from an agent');`);
+    const script = `await store.meters.update(['a'], () => 1, { inBackground: true }); await store.close(); console.log('closed');`;
+    expect(await runWithStore(script, { NODE_OPTIONS: `--require ${preload}` })).toEqual({
+      code: 0,
+      stdout: 'closed\n',
+      stderr: '',
+    });
   });
 
   it('let a process exit in the middle of one', async () => {

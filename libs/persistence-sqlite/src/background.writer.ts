@@ -20,7 +20,7 @@ export class BackgroundWriter {
   private queue: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly db: SqliteConnection) {
-    this.inode = inodeOf(db.file);
+    this.inode = db.exists ? inodeOf(db.file) : undefined;
   }
 
   /** Durable once it resolves. */
@@ -55,7 +55,9 @@ export class BackgroundWriter {
     if (inodeOf(file) !== this.inode) return null;
     const thread = new Worker(join(__dirname, 'writer.thread.js'), {
       workerData: file,
+      // The modules that a host app preloads, by a flag or by NODE_OPTIONS, have no business on this thread.
       execArgv: [],
+      env: {},
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     });
     await once(thread, 'message');
