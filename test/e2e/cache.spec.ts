@@ -152,6 +152,15 @@ describeOnEachStore('the cache', (newStore) => {
     expect(await passesAs()).toEqual([401, 401]);
   });
 
+  it('notices a second holder of a secret that a tenant turns out to hold twice', async () => {
+    const key = 'an-old-key-that-was-typed';
+    await seed(server.store, legacyTenant('acme', { keyHash: await server.hashes.hash(key) }, key));
+    await warmUp(server, [key]);
+    expect(await server.app.get(ApiKeyAuthenticator).identify(key, undefined, true)).toHaveLength(2);
+    await seed(server.store, legacyTenant('other', key));
+    await eventually(async () => expect(await server.check(key)).toBe(401));
+  });
+
   it('keeps within its bytes, and lets in the keys that it has had to drop', async () => {
     const small = await startServer({ ...options, cacheMb: 8 });
     const tenants = await times(7, (n) => largeTenant(server.hashes, `large${n}`));

@@ -4,7 +4,7 @@ import { KeywardError } from '@keyward/api';
 import { BOUNDS } from '../bounds';
 import { BackgroundWork } from '../concurrency/background.work';
 import { chunksOf } from '../concurrency/batcher';
-import { type CachedTenant, holds, isFingerprinted, keyWith } from './cached-tenant';
+import { type CachedTenant, holds, isFingerprinted } from './cached-tenant';
 import { KeyLookup } from './key.lookup';
 import { type Period, StoreWatcher } from './store.watcher';
 import { TenantCache } from './tenant.cache';
@@ -94,7 +94,9 @@ export class CacheRefresher {
     for (const tenant of tenants) {
       for (const { digest, tail } of tenant.keys) {
         const holder = digest === undefined ? undefined : this.cache.lastHolderOf(digest);
-        if (holder && holder.id !== tenant.id) keyWith(holder, digest!)!.unsharedIn = undefined;
+        if (holder && holder.id !== tenant.id) {
+          for (const key of holder.keys) if (key.digest === digest) key.unsharedIn = undefined;
+        }
         if (digest === undefined && tail !== undefined) tails.add(tail);
       }
     }
