@@ -1,6 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { entryPages } from '@keyward/api';
 import { CallCounter, CallFolder, StoreWatcher } from '@keyward/services-common';
+import { TenantCache } from '../../libs/services-common/src/checking/tenant.cache';
 import { defer } from '../support/cleanup';
 import { bearer, brief, tally, times } from '../support/client';
 import { wrongKey } from '../support/fixtures';
@@ -227,6 +228,25 @@ describeOnEachStore('counts of calls', (newStore) => {
       expect((await server.admin(`GET ${path}`)).status).toBe(404);
       expect(await storedBy(server)).not.toContain(key.id);
     });
+  });
+
+  it('let go of outdated copies of a tenant while they cannot be written, and lose nothing', async () => {
+    const { id, path, key } = await newCustomer(server);
+    const { meters } = server.store;
+    const { update } = meters;
+    defer(() => (meters.update = update));
+    meters.update = () => Promise.reject(new Error('The disk is full.'));
+    const countsOnKeys = [];
+    for (const name of ['one', 'two', 'three']) {
+      await pay(server, key);
+      const copy = server.app.get(TenantCache).peek(id)!;
+      await server.ok(`PUT ${path}`, { name });
+      await expect(flush(server)).rejects.toThrow('full');
+      countsOnKeys.push(sum(copy.keys.map(({ accepted }) => accepted)));
+    }
+    meters.update = update;
+    await flush(server);
+    expect([countsOnKeys, (await server.ok(`GET ${path}/calls`)).at(-1).accepted]).toEqual([[0, 0, 0], 3]);
   });
 
   it('are pruned: hours after 14 days, and days after 400', async () => {

@@ -69,7 +69,11 @@ export class CallCounter {
 
   /** While the store fails, further counts stay on their keys, where they take no more room. */
   async flush(): Promise<void> {
-    await this.writeUnwritten();
+    await this.writeUnwritten().catch((error: unknown) => {
+      // A key that waits would keep its whole tenant in memory, though the cache has let go of that copy.
+      this.cut(0, BUCKETS, (key) => !key.tenant.period);
+      throw error;
+    });
     for (let first = 0; first < BUCKETS; first += BOUNDS.calls.bucketsAtOnce) {
       this.cut(first, first + BOUNDS.calls.bucketsAtOnce);
       // A quiet node has little in each bucket, and makes one write of it all.
@@ -83,11 +87,13 @@ export class CallCounter {
   }
 
   /** Moves the counts of some buckets from the keys into segments. Their sum goes with the last bucket. */
-  private cut(first: number, end: number): void {
+  private cut(first: number, end: number, isTaken: (key: CachedKey) => boolean = () => true): void {
     for (let bucket = first; bucket < end; bucket++) {
-      const owners = this.counted[bucket]!.splice(0).map((key) =>
-        takeCounts(key, (this.totals ??= noCalls())),
-      );
+      const owners: Segment['owners'] = [];
+      for (const key of this.counted[bucket]!.splice(0)) {
+        if (isTaken(key)) owners.push(takeCounts(key, (this.totals ??= noCalls())));
+        else this.counted[bucket]!.push(key);
+      }
       if (owners.length > 0) this.append(bucket, owners);
     }
     if (end < BUCKETS || !this.totals) return;

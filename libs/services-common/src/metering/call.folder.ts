@@ -147,11 +147,11 @@ export class CallFolder {
 
   /** Those of the days' entries whose tenant exists, or may: one that cannot be read gets the benefit of the doubt. */
   private async ofLivingTenants(names: string[]): Promise<Set<string>> {
-    const askedAt = this.clock.elapsed();
-    await this.watcher.requireConfirmed(askedAt);
+    await this.watcher.requireConfirmed(this.clock.elapsed());
     const isCached = ({ id, createdAt }: Owner): boolean => {
       const cached = this.cache.peek(id);
-      return cached?.createdAt === createdAt && this.watcher.vouchesFor(cached.period, askedAt);
+      // A copy from before a gap in the feed may be that of a tenant which was deleted in the gap.
+      return cached?.createdAt === createdAt && cached.period === this.watcher.period;
     };
     const owners = names.map((name) => ({ name, ...parseDayEntry(name).owner }));
     const unsure = owners.filter((owner) => owner.id !== EVERYONE.id && !isCached(owner));
