@@ -1,6 +1,6 @@
 import { APPLICATION } from '@keyward/api';
 import { ApiKeyService } from '@keyward/services';
-import { BOUNDS } from '@keyward/services-common';
+import { BOUNDS, TenantBudget } from '@keyward/services-common';
 import { defer } from '../support/cleanup';
 import { bearer, brief, tally, times } from '../support/client';
 import { legacyTenant } from '../support/fixtures';
@@ -109,6 +109,22 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
     expect(brief(refused)).toBe('429 rate_limited');
     expect(Math.ceil(Number(refused.headers['retry-after']) / 20)).toBe(3);
     expect((await own('DELETE')).status).toBe(204);
+  });
+
+  it('get 503 if they still wait when the server stops', async () => {
+    const { privateKey, publicKey } = await server.createTenant();
+    const burst = jest.replaceProperty(BOUNDS.budgetPace as any, 'burst', 1);
+    defer(() => burst.restore());
+    jest.replaceProperty(BOUNDS.budgetPace as any, 'perSecond', 1 / 30);
+    const rename = () =>
+      server.call(`PATCH /cxs/tenant/apikeys/${publicKey.id}`, bearer(privateKey.key), { name: 'new' });
+    expect((await rename()).status).toBe(200);
+    const spend = stall(server.app.get(TenantBudget), 'spend', 'before');
+    const waiting = rename();
+    await spend.reached;
+    spend.release();
+    await server.stop();
+    expect(brief(await waiting)).toBe('503 server_busy');
   });
 
   it('may make a hundred keys and list them, at once', async () => {

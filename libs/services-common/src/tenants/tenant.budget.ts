@@ -1,7 +1,8 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { Clock, type KeyCaller, KeywardError, nameOf, type PortalCaller } from '@keyward/api';
+import { Clock, type KeyCaller, KeywardError, nameOf, type PortalCaller, serverBusy } from '@keyward/api';
 import { BOUNDS } from '../bounds';
 import { TenantCache } from '../checking/tenant.cache';
 import { Pacer } from '../concurrency/pacer';
@@ -48,10 +49,10 @@ class Buckets {
   }
 
   /** Takes the points in any case, and waits until they have come back if there were too few. */
-  async borrow(name: string, points: number): Promise<void> {
+  async borrow(name: string, points: number, signal: AbortSignal): Promise<void> {
     const { fullAt, waitMs } = this.after(name, points, performance.now());
     this.fullAt.set(name, fullAt);
-    if (waitMs > 0) await sleep(waitMs);
+    if (waitMs > 0) await sleep(waitMs, undefined, { signal }).catch(() => Promise.reject(serverBusy()));
   }
 
   private after(name: string, points: number, now: number): { fullAt: number; waitMs: number } {
@@ -63,18 +64,27 @@ class Buckets {
 
 /** Keeps the calls with which a tenant manages its own keys to a share of this process's time. */
 @Injectable()
-export class TenantBudget {
+export class TenantBudget implements OnModuleDestroy {
   private readonly ofTenants = new Buckets(BOUNDS.budget);
   private readonly pace = new Buckets(BOUNDS.budgetPace);
   /** A thief with one of the tenant's keys can spend the budget, and the owner must still be able to revoke that key. */
   private readonly revocationsOfKeys = new Buckets(BOUNDS.spareRevocations);
   private readonly refusals = new Pacer(BOUNDS.budgetRefusals);
+  private readonly stopping = new AbortController();
 
   constructor(
     @Inject(Clock) private readonly clock: Clock,
     private readonly cache: TenantCache,
     private readonly metrics: Metrics,
-  ) {}
+  ) {
+    // Each call that waits listens to it.
+    setMaxListeners(0, this.stopping.signal);
+  }
+
+  /** A stop cannot wait as long as calls may, so those get 503, with nothing done. */
+  onModuleDestroy(): void {
+    this.stopping.abort();
+  }
 
   /** @throws KeywardError `rate_limited` */
   async spend(caller: KeyCaller | PortalCaller, call: ManagementCall): Promise<void> {
@@ -87,7 +97,8 @@ export class TenantBudget {
       ? this.pace.secondsUntilWithin(tenantId, points, BOUNDS.budgetPace.mostMs)
       : 0;
     const retryAfterSeconds = queueSeconds || this.ofTenants.take(tenantId, points, now);
-    if (retryAfterSeconds === 0) return isPaced ? this.pace.borrow(tenantId, points) : undefined;
+    if (retryAfterSeconds === 0)
+      return isPaced ? this.pace.borrow(tenantId, points, this.stopping.signal) : undefined;
     if (
       call === 'revoke' &&
       this.revocationsOfKeys.take(`${tenantId} ${caller.kind} ${nameOf(caller)}`, 1, now) === 0
