@@ -1,7 +1,7 @@
 // What it costs to count calls, and to spend credits.
 import { join } from 'node:path';
 import { eventually } from '../support/processes.js';
-import { interleave } from './load.mjs';
+import { CLOSE_ROUNDS, interleave } from './load.mjs';
 import { asAdministrator, here, inBatches, linesFile, metric, mustRun, stopServers } from './rig.mjs';
 import { rateRow, ratioRow, reportedRow, whole } from './rows.mjs';
 import { earlierBuild, keywardWith, newStore, privateOnes, seed, seededStore, serve } from './stores.mjs';
@@ -17,7 +17,7 @@ export async function* counting() {
         counted: await keywardWith('SQLite', keys, keys),
         earlier: await keywardWith('SQLite', keys, keys, earlierBin),
       },
-      { rounds: 9 },
+      { rounds: CLOSE_ROUNDS },
     );
     await stopServers();
     const measure = `Proxy endpoint with ${whole(keys)} keys in use, against the release that counted no calls`;

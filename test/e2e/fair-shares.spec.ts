@@ -84,26 +84,27 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
   });
 
   if (kind !== 'SQLite') return;
-  it('wait their turn past a burst of changes', async () => {
+
+  /** Makes a tenant that may make this many paced calls a second, with no burst. Gives its way to call on one of its keys. */
+  async function pacedTenant(perSecond: number) {
     const { privateKey, publicKey } = await server.createTenant();
-    const own = (method: string, body?: object) =>
-      server.call(`${method} /cxs/tenant/apikeys/${publicKey.id}`, bearer(privateKey.key), body);
     const burst = jest.replaceProperty(BOUNDS.budgetPace as any, 'burst', 1);
     defer(() => burst.restore());
-    jest.replaceProperty(BOUNDS.budgetPace as any, 'perSecond', 1);
+    jest.replaceProperty(BOUNDS.budgetPace as any, 'perSecond', perSecond);
+    return (method: string, body?: object) =>
+      server.call(`${method} /cxs/tenant/apikeys/${publicKey.id}`, bearer(privateKey.key), body);
+  }
+
+  it('wait their turn past a burst of changes', async () => {
+    const own = await pacedTenant(1);
     const startedAt = performance.now();
     for (const name of ['first', 'second']) expect((await own('PATCH', { name })).status).toBe(200);
     expect(performance.now() - startedAt).toBeGreaterThan(990);
   });
 
   it('get 429 in place of too long a wait, and may still revoke', async () => {
-    const { privateKey, publicKey } = await server.createTenant();
-    const own = (method: string, body?: object) =>
-      server.call(`${method} /cxs/tenant/apikeys/${publicKey.id}`, bearer(privateKey.key), body);
-    const burst = jest.replaceProperty(BOUNDS.budgetPace as any, 'burst', 1);
-    defer(() => burst.restore());
     // A second change would wait 100 seconds, of which 40 are allowed.
-    jest.replaceProperty(BOUNDS.budgetPace as any, 'perSecond', 0.01);
+    const own = await pacedTenant(0.01);
     expect((await own('PATCH', { name: 'first' })).status).toBe(200);
     const refused = await own('PATCH', { name: 'second' });
     expect(brief(refused)).toBe('429 rate_limited');
@@ -112,12 +113,8 @@ describeOnEachStore("a tenant's own calls", (newStore, kind) => {
   });
 
   it('get 503 if they still wait when the server stops', async () => {
-    const { privateKey, publicKey } = await server.createTenant();
-    const burst = jest.replaceProperty(BOUNDS.budgetPace as any, 'burst', 1);
-    defer(() => burst.restore());
-    jest.replaceProperty(BOUNDS.budgetPace as any, 'perSecond', 1 / 30);
-    const rename = () =>
-      server.call(`PATCH /cxs/tenant/apikeys/${publicKey.id}`, bearer(privateKey.key), { name: 'new' });
+    const own = await pacedTenant(1 / 30);
+    const rename = () => own('PATCH', { name: 'new' });
     expect((await rename()).status).toBe(200);
     const spend = stall(server.app.get(TenantBudget), 'spend', 'before');
     const waiting = rename();

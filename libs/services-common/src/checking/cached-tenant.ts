@@ -176,7 +176,6 @@ export class CachedTenantFactory {
       key.keyType!,
       externalId,
     );
-    // What every call reads comes first, so that the processor fetches it together.
     return {
       accepted: 0,
       credits: 0,
