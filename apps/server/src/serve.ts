@@ -24,7 +24,7 @@ function exitAtDeadline(log: Log): void {
 
 /** Runs the server until SIGINT or SIGTERM. Words for people go to standard output, and the log to standard error. */
 export async function serve(settings: Settings): Promise<void> {
-  tuneV8(settings.cacheMb);
+  tuneV8();
   const log = createLog(settings.logLevel);
   const isNewStore = (await probeStore(settings)).origin === 'missing';
   const server = await KeywardServer.create(settings, log);

@@ -1,17 +1,15 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { setFlagsFromString } from 'node:v8';
 
-/** How far the heap grows between collections. Beside a large cache, the same share would be hundreds of MB. */
-const HEAP_GROWTH_PERCENT = { usual: 30, large: 20 };
-const LARGE_CACHE_MB = 512;
+/** How far the heap grows between full collections. */
+const HEAP_GROWTH_PERCENT = 30;
 const keptAlive: object[] = [];
 
 /** For a process that is Keyward's own. The module leaves its host's process alone. */
-export function tuneV8(cacheMb = 0): void {
-  // Left alone, V8 lets garbage grow to three times the live heap, most of which is the cache.
+export function tuneV8(): void {
+  // Left alone, V8 lets garbage grow to three times the live heap.
   const isChosen = process.execArgv.some((flag) => /^--heap.growing.percent/.test(flag));
-  const percent = HEAP_GROWTH_PERCENT[cacheMb > LARGE_CACHE_MB ? 'large' : 'usual'];
-  if (!isChosen) setFlagsFromString(`--heap-growing-percent=${percent}`);
+  if (!isChosen) setFlagsFromString(`--heap-growing-percent=${HEAP_GROWTH_PERCENT}`);
 
   // Once many requests have had to wait, V8 would take every later request's objects to be long-lived, and put them
   // where only a full collection frees them. One client that is made to wait would then slow all the others.

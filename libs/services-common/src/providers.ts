@@ -1,7 +1,7 @@
 import { AdministratorAuthenticator } from './access/administrator.authenticator';
 import { ApiKeyAuthenticator } from './checking/api-key.authenticator';
 import { CacheRefresher } from './checking/cache.refresher';
-import { CachedTenantFactory } from './checking/cached-tenant';
+import { CachedTenantFactory } from './cache/cached-tenant.factory';
 import { KeyLookup } from './checking/key.lookup';
 import { SlowPath } from './checking/slow.path';
 import { StoreWatcher } from './checking/store.watcher';

@@ -1,10 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ApiKeyHashService, Clock, type TenantIdentity } from '@keyward/api';
+import type { CachedKey } from '../cache/cached-key';
 import { couldBeKey } from '../keys/key-format';
 import { Meter } from '../metering/meter';
 import { Metrics } from '../metrics';
 import { couldBeTenantId } from '../tenants/tenant-id';
-import { type CachedKey, keyWith } from './cached-tenant';
 import { type Demand, judge } from './judge';
 import { KeyLookup } from './key.lookup';
 import type { PresentedKey } from './slow.path';
@@ -77,23 +77,21 @@ export class ApiKeyAuthenticator {
     if (cached) return cached;
     this.metrics.cacheMisses++;
     const known = this.cache.keyFor(digest, tenantId, askedAt);
-    const current = known && keyWith(await this.cache.getFresh(known.tenant.id, askedAt), digest);
+    const current = known && (await this.cache.getFresh(known.tenant.id, askedAt))?.keyWith(digest);
     if (current) return current;
     const holder =
       tenantId === undefined ? this.lookup.soleHolder(presented) : this.lookup.inTenant(presented, tenantId);
-    return keyWith(await holder, digest);
+    return (await holder)?.keyWith(digest);
   }
 
   private admit(found: CachedKey | undefined, demand: Demand): Verdict | Promise<Verdict> {
     if (!found) return { outcome: 'unknown' };
-    const { tenant, digest } = found;
+    const { tenant } = found;
     const now = this.clock.now();
     let key = found;
     let refusal = judge(key, tenant.isActive, demand, now);
     // An old tenant may hold one secret twice, as a public and a private key: it passes if either does.
-    for (let position = 0; refusal && position < tenant.keys.length; position++) {
-      const twin = tenant.keys[position]!;
-      if (twin === found || twin.digest !== digest) continue;
+    for (let twin; refusal && (twin = tenant.keyWith(key.digest!, key.position + 1));) {
       key = twin;
       refusal = judge(key, tenant.isActive, demand, now);
     }

@@ -2,9 +2,10 @@ import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { KeywardError } from '@keyward/api';
 import { BOUNDS } from '../bounds';
+import { isFingerprinted } from '../cache/cached-key';
+import type { CachedTenant } from '../cache/cached-tenant';
 import { BackgroundWork } from '../concurrency/background.work';
 import { chunksOf } from '../concurrency/batcher';
-import { type CachedTenant, holds, isFingerprinted } from './cached-tenant';
 import { KeyLookup } from './key.lookup';
 import { type Period, StoreWatcher } from './store.watcher';
 import { TenantCache } from './tenant.cache';
@@ -53,8 +54,7 @@ export class CacheRefresher {
     const { period, hasFeed } = this.watcher;
     // With no feed each poll is a gap, and it is cheaper to compare only the tenants that are in use.
     if (this.recovered === period || !hasFeed) return;
-    const cachedIds = Array.from(this.cache.all(), ({ id }) => id);
-    for (const ids of chunksOf(cachedIds, BOUNDS.knownKeys.size)) {
+    for (const ids of chunksOf(this.cache.ids(), BOUNDS.knownKeys.size)) {
       if (this.mustPause || (await this.recoverBatch(ids).catch(asFailure))) return;
       await yieldToRequests();
     }
@@ -83,7 +83,7 @@ export class CacheRefresher {
       for (const [position, found] of (await this.lookup.search(wanted)).entries()) {
         const [holder, other] = found.tenants;
         const { digest } = wanted[position]!;
-        if (holder && !other && holds(holder, digest)) this.lookup.noteUnshared(holder, digest, found);
+        if (holder && !other && holder.holds(digest)) this.lookup.noteUnshared(holder, digest, found);
       }
     }
   }

@@ -38,25 +38,28 @@ export interface Demand {
 const refusal = (outcome: Refusal['outcome']): Refusal => ({ outcome });
 
 /** Every call with the key gets the same object, so no handler may change it for the next. */
-function frozenCopy(value: object): unknown {
-  return JSON.parse(JSON.stringify(value), (_name, inner: unknown) => Object.freeze(inner));
+function frozenCopy<Value>(value: Value): Value {
+  return JSON.parse(JSON.stringify(value), (_name, inner: unknown) => Object.freeze(inner)) as Value;
 }
 
-export function keyStateOf(
-  tenantId: string,
-  key: KeyRecord | ApiKey,
-  keyType: ApiKeyType,
-  externalId?: string,
-): KeyState {
+/** Leaves out the fields that have no value. */
+export function identityOf(
+  identity: TenantIdentity,
+  externalId: string | undefined,
+  limits: Pick<TenantIdentity, 'scopes' | 'metadata'> | undefined,
+): TenantIdentity {
+  if (limits?.scopes) Object.assign(identity, { scopes: limits.scopes });
+  if (externalId !== undefined) Object.assign(identity, { externalId });
+  if (limits?.metadata) Object.assign(identity, { metadata: limits.metadata });
+  return Object.freeze(identity);
+}
+
+export function keyStateOf(tenantId: string, key: KeyRecord | ApiKey, keyType: ApiKeyType): KeyState {
   // Scopes reach headers and other programs, so a stored one that no input could have made is ignored.
   const scopes = key.scopes && Object.freeze(key.scopes.filter((scope) => SCOPE_PATTERN.test(scope)));
-  const identity: TenantIdentity = scopes
-    ? { tenantId, keyId: key.itemId, keyType, scopes }
-    : { tenantId, keyId: key.itemId, keyType };
-  if (externalId !== undefined) Object.assign(identity, { externalId });
-  if (key.metadata) Object.assign(identity, { metadata: frozenCopy(key.metadata) });
+  const metadata = key.metadata && frozenCopy(key.metadata);
   return {
-    identity: Object.freeze(identity),
+    identity: identityOf({ tenantId, keyId: key.itemId, keyType }, undefined, { scopes, metadata }),
     revoked: key.revoked,
     expirationDate: key.expirationDate?.valueOf(),
     allowedIPs: key.allowedIPs && parseRanges(key.allowedIPs),

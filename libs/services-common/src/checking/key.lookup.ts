@@ -1,12 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ApiKeyHashService, Clock, KeywardError, Store, storeUnavailable, tailOfKey } from '@keyward/api';
 import { BOUNDS } from '../bounds';
+import type { CachedTenant } from '../cache/cached-tenant';
 import { Batcher, chunksOf } from '../concurrency/batcher';
 import { Pacer } from '../concurrency/pacer';
 import { hintOfKey } from '../keys/hash-hint';
 import { isUnguessable } from '../keys/key-format';
 import { OnceLog } from '../once.log';
-import { type CachedTenant, holds, keyWith } from './cached-tenant';
 import { candidatesFor, type PresentedKey, SlowPath } from './slow.path';
 import { type Period, StoreWatcher } from './store.watcher';
 import { TenantCache } from './tenant.cache';
@@ -61,7 +61,7 @@ export class KeyLookup {
   /** The named tenant, if it holds the key. Only here can a check find a key that was stored with no mask. */
   async inTenant(presented: PresentedKey, tenantId: string): Promise<CachedTenant | undefined> {
     const tenant = await this.cache.reload(tenantId, presented.askedAt, 'unknown');
-    if (holds(tenant, presented.digest)) return tenant;
+    if (tenant?.holds(presented.digest)) return tenant;
     const [holder] = await this.holdersAmong(tenant ? [tenant] : [], presented, true);
     // Each wrong key costs a question to the store. A tenant that does not exist is treated alike.
     if (!holder && presented.address) await this.wrongKeys.wait(tenantId);
@@ -72,7 +72,7 @@ export class KeyLookup {
   async soleHolder(presented: PresentedKey): Promise<CachedTenant | undefined> {
     const { digest, askedAt } = presented;
     await this.watcher.requireConfirmed(askedAt);
-    const known = keyWith(this.cache.lastHolderOf(digest), digest);
+    const known = this.cache.lastHolderOf(digest)?.keyWith(digest);
     const queue = known ? 'known' : 'unknown';
     // A key of no known shape may be an old, guessable one. Only if its tail finds nothing is more of it sent.
     const isRandom = isUnguessable(presented.key) || (known !== undefined && known.fingerprint !== 'none');
@@ -172,9 +172,9 @@ export class KeyLookup {
     withUnmasked: boolean,
   ): Promise<CachedTenant[]> {
     const { digest } = presented;
-    const holders = tenants.filter((tenant) => holds(tenant, digest));
+    const holders = tenants.filter((tenant) => tenant.holds(digest));
     // Keyward generated an issued key at random, so no older key can be the same one.
-    if (holders.some((tenant) => keyWith(tenant, digest)?.fingerprint === 'issued')) return holders;
+    if (holders.some((tenant) => tenant.keyWith(digest)?.fingerprint === 'issued')) return holders;
     const candidates = candidatesFor(presented.key, tenants, withUnmasked);
     if (candidates.length === 0) return holders;
 
@@ -185,9 +185,9 @@ export class KeyLookup {
     await this.watcher.catchUp(now);
     const current = await Promise.all([...ids].map((id) => this.cache.getFresh(id, now)));
     for (const key of current.flatMap((tenant) => tenant?.keys ?? [])) {
-      if (matches.some(({ keyHash }) => keyHash === key.keyHash)) key.digest = digest;
+      if (matches.some(({ keyHash }) => keyHash === key.keyHash)) key.learnDigest(digest);
     }
-    return current.filter((tenant): tenant is CachedTenant => holds(tenant, digest));
+    return current.filter((tenant): tenant is CachedTenant => tenant?.holds(digest) === true);
   }
 }
 

@@ -11,6 +11,8 @@ import {
 import { networkOf } from '../access/address';
 import { WorkThrottle } from '../access/work.throttle';
 import { BOUNDS } from '../bounds';
+import type { CachedKey } from '../cache/cached-key';
+import type { CachedTenant } from '../cache/cached-tenant';
 import { BackgroundWork } from '../concurrency/background.work';
 import { FairQueue, URGENT } from '../concurrency/fair.queue';
 import { Pacer } from '../concurrency/pacer';
@@ -20,7 +22,6 @@ import { isOperatorKey } from '../keys/typed-key';
 import { Metrics } from '../metrics';
 import { OperatorRepository } from '../operators/operator.repository';
 import { TenantRepository } from '../tenants/tenant.repository';
-import type { CachedKey, CachedTenant } from './cached-tenant';
 
 /** A key that a caller has sent. */
 export interface PresentedKey {

@@ -1,10 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { LRUCache } from 'lru-cache';
 import { KeywardError, Settings, Store } from '@keyward/api';
 import { BOUNDS } from '../bounds';
+import type { CachedKey } from '../cache/cached-key';
+import type { CachedTenant } from '../cache/cached-tenant';
+import { CachedTenantFactory } from '../cache/cached-tenant.factory';
+import { PackedTenants } from '../cache/packed.tenants';
 import { Batcher } from '../concurrency/batcher';
 import { Metrics } from '../metrics';
-import { bytesOf, type CachedKey, type CachedTenant, CachedTenantFactory, keyWith } from './cached-tenant';
 import { type Period, StoreWatcher } from './store.watcher';
 
 /** A tenant as the store has it now, undefined if there is none, or why that one tenant cannot be read. */
@@ -18,8 +20,7 @@ const MOST_ATTEMPTS = 3;
  */
 @Injectable()
 export class TenantCache {
-  private readonly tenants: LRUCache<string, CachedTenant>;
-  private readonly keys = new Map<string, CachedKey>();
+  private readonly tenants: PackedTenants;
   /** For each read under way, oldest first: the tenants whose answer will be out of date when it comes. */
   private readonly reads = new Set<Set<string>>();
   /** Reads for known keys and for unknown ones queue apart, so that wrong keys cannot hold up right ones. */
@@ -35,12 +36,8 @@ export class TenantCache {
     private readonly factory: CachedTenantFactory,
     private readonly metrics: Metrics,
   ) {
-    this.tenants = new LRUCache({
-      maxSize: settings.cacheMb * 1e6,
-      sizeCalculation: bytesOf,
-      dispose: (tenant) => this.unindex(tenant),
-    });
-    metrics.cacheBytes = () => this.tenants.calculatedSize;
+    this.tenants = new PackedTenants(settings.cacheMb * 1e6);
+    metrics.cacheBytes = () => this.tenants.size;
     watcher.listen({
       changed: (revisions) => revisions.forEach((revision, id) => this.invalidate(id, revision)),
       replaced: () => this.tenants.clear(),
@@ -52,24 +49,25 @@ export class TenantCache {
    * other tenant holds the key.
    */
   keyFor(digest: string, tenantId: string | undefined, askedAt: number): CachedKey | undefined {
-    const key = tenantId === undefined ? this.keys.get(digest) : keyWith(this.tenants.peek(tenantId), digest);
-    if (key?.digest !== digest) return undefined;
+    const key = tenantId === undefined ? this.tenants.indexed(digest) : this.peek(tenantId)?.keyWith(digest);
+    if (!key) return undefined;
     if (tenantId === undefined && !this.watcher.vouchesFor(key.unsharedIn, askedAt, BOUNDS.unsharedTtlMs))
       return undefined;
-    // Only a right key keeps a tenant from eviction. A mark is far cheaper than a move in a large cache's order.
+    // Only a right key keeps a tenant from eviction.
     key.tenant.isInUse = true;
     return key;
   }
 
   /** The tenant, from memory if the watcher vouches for it, and else from the store. */
   async getFresh(id: string, askedAt: number): Promise<CachedTenant | undefined> {
-    const cached = this.tenants.peek(id);
+    const cached = this.peek(id);
     if (this.watcher.vouchesFor(cached?.period, askedAt)) return cached;
     try {
       return await this.reload(id, askedAt, 'known');
     } catch (error) {
       // The watcher may have found an outage while the read was waiting.
-      if (this.watcher.vouchesFor(cached?.period, askedAt)) return cached;
+      const stale = this.peek(id);
+      if (this.watcher.vouchesFor(stale?.period, askedAt)) return stale;
       throw error;
     }
   }
@@ -96,7 +94,7 @@ export class TenantCache {
           results.set(id, loaded);
           if (outdated.has(id) || loaded instanceof KeywardError) continue;
           this.outdateReadsBefore(outdated, id);
-          if (!onlyCached || this.tenants.has(id)) this.keep(id, loaded, period);
+          if (!onlyCached || this.peek(id)) results.set(id, this.keep(id, loaded, period));
         }
       } finally {
         this.reads.delete(outdated);
@@ -109,27 +107,30 @@ export class TenantCache {
   /** The tenant has changed, to this revision if that is known. Its copy must not answer until it is read again. */
   invalidate(id: string, revision?: string): void {
     for (const outdated of this.reads) outdated.add(id);
-    const tenant = this.tenants.peek(id);
+    const tenant = this.peek(id);
     if (tenant && tenant.revision !== revision) tenant.period = undefined;
   }
 
   /** Notes that a search in this period found the key in this tenant alone. */
   noteUnshared(tenant: CachedTenant, digest: string, period: Period): void {
-    if (this.tenants.peek(tenant.id) !== tenant) return;
-    const key = keyWith(tenant, digest)!;
+    if (!this.tenants.isCached(tenant)) return;
+    const key = tenant.keyWith(digest)!;
     key.unsharedIn = period;
-    // The key's own copy of the digest, so that memory holds it once.
-    this.keys.set(key.digest!, key);
+    this.tenants.index(key);
   }
 
   /** The tenant in which a search has found this key, however long ago. */
   lastHolderOf(digest: string): CachedTenant | undefined {
-    return this.keys.get(digest)?.tenant;
+    return this.tenants.indexed(digest)?.tenant;
   }
 
   /** The cached copy however old it is: a hint, and never the ground for a verdict. */
   peek(id: string): CachedTenant | undefined {
-    return this.tenants.peek(id);
+    return this.tenants.get(id);
+  }
+
+  ids(): string[] {
+    return this.tenants.ids();
   }
 
   all(): Iterable<CachedTenant> {
@@ -139,7 +140,7 @@ export class TenantCache {
   /** Asks for revisions first, so that a tenant which has not changed is neither read nor built again. */
   private async readChanged(ids: string[]): Promise<Map<string, Loaded>> {
     const results = new Map<string, Loaded>();
-    const cached = ids.flatMap((id) => this.tenants.peek(id) ?? []).filter((tenant) => tenant.period);
+    const cached = ids.flatMap((id) => this.peek(id) ?? []).filter((tenant) => tenant.period);
     if (cached.length > 0) {
       const revisions = await this.store.tenants.revisions(cached.map((tenant) => tenant.id));
       for (const tenant of cached) {
@@ -155,7 +156,7 @@ export class TenantCache {
     this.metrics.tenantReads += documents.size;
     for (const id of rest) {
       const document = documents.get(id);
-      const previous = this.tenants.peek(id);
+      const previous = this.peek(id);
       if (!document || document instanceof KeywardError) results.set(id, document);
       else
         results.set(
@@ -174,36 +175,13 @@ export class TenantCache {
     }
   }
 
-  private keep(id: string, tenant: CachedTenant | undefined, period: Period): void {
+  /** Gives the copy to go on with. */
+  private keep(id: string, tenant: CachedTenant | undefined, period: Period): CachedTenant | undefined {
     // Such a period is that of a store which has since been replaced.
-    if (period.confirmedAt === -Infinity) return;
+    if (period.confirmedAt === -Infinity) return tenant;
     if (!tenant) return void this.tenants.delete(id);
-    tenant.period = period;
-    if (this.tenants.peek(id) === tenant) return;
-    this.makeRoom(bytesOf(tenant) - (this.tenants.info(id)?.size ?? 0));
-    // A tenant that is larger than the whole cache is not kept.
-    if (!this.tenants.set(id, tenant).has(id)) return;
-    // Last to first, so that a secret which the tenant holds twice is filed as the first of the two.
-    for (const key of tenant.keys.toReversed()) if (key.unsharedIn) this.keys.set(key.digest!, key);
-  }
-
-  /** Evicts the oldest tenants. One that is in use gets a second chance, as the newest. */
-  private makeRoom(bytes: number): void {
-    const { tenants } = this;
-    while (bytes <= tenants.maxSize && tenants.calculatedSize + bytes > tenants.maxSize) {
-      const oldest = tenants.rvalues().next().value as CachedTenant;
-      if (oldest.isInUse) tenants.get(oldest.id);
-      else tenants.delete(oldest.id);
-      oldest.isInUse = false;
-    }
-  }
-
-  /** A copy that has left the cache hears of no more changes, so it loses its period too. */
-  private unindex(tenant: CachedTenant): void {
-    tenant.period = undefined;
-    for (const key of tenant.keys) {
-      key.unsharedIn = undefined;
-      if (key.digest !== undefined && this.keys.get(key.digest) === key) this.keys.delete(key.digest);
-    }
+    const cached = this.tenants.set(tenant);
+    if (cached) cached.period = period;
+    return cached ?? tenant;
   }
 }

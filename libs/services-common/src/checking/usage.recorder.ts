@@ -2,9 +2,9 @@ import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { Clock, type KeyUse, KeywardError, readTenant, Store } from '@keyward/api';
 import { BOUNDS } from '../bounds';
+import type { CachedKey } from '../cache/cached-key';
 import { chunksOf } from '../concurrency/batcher';
 import { SYSTEM } from '../tenants/tenant-id';
-import type { CachedKey } from './cached-tenant';
 import { StoreWatcher } from './store.watcher';
 import { TenantCache } from './tenant.cache';
 
@@ -61,6 +61,7 @@ export class UsageRecorder {
           this.waiting--;
         } else this.pending.push(use);
       }
+      this.releaseWritten(batch);
       await this.forgetDeleted(written);
       await yieldToRequests();
     }
@@ -80,21 +81,34 @@ export class UsageRecorder {
     return group;
   }
 
+  /** Left on their keys, the written uses would take more memory than the keys do. */
+  private releaseWritten(uses: KeyUse[]): void {
+    for (const id of new Set(uses.map((use) => use.tenantId))) {
+      for (const key of this.cache.peek(id)?.keys ?? [])
+        if (!key.pendingUse?.time) key.pendingUse = undefined;
+    }
+  }
+
   /** A use that is written after its key was deleted would stay for good. The cache knows of most keys that exist. */
   private async forgetDeleted(uses: KeyUse[]): Promise<void> {
     await this.watcher.catchUp(this.clock.elapsed(), 0);
-    const changed = uses
-      .flatMap((use) => this.cache.peek(use.tenantId) ?? [])
-      .filter((tenant) => !tenant.period);
-    await this.cache.reloadAll([...new Set(changed.map(({ id }) => id))], true);
+    const byTenant = new Map<string, KeyUse[]>();
+    for (const use of uses) if (!byTenant.get(use.tenantId)?.push(use)) byTenant.set(use.tenantId, [use]);
+    byTenant.delete(SYSTEM);
+    const changed = [...byTenant.keys()]
+      .flatMap((id) => this.cache.peek(id) ?? [])
+      .filter(({ period }) => !period);
+    await this.cache.reloadAll(
+      changed.map(({ id }) => id),
+      true,
+    );
     const gone: KeyUse[] = [];
     const unsure: KeyUse[] = [];
-    for (const use of uses) {
-      if (use.tenantId === SYSTEM) continue;
-      const tenant = this.cache.peek(use.tenantId);
-      if (tenant?.period !== this.watcher.period) unsure.push(use);
-      else if (tenant.keys.length > 0 && !tenant.keys.some((key) => key.identity.keyId === use.keyId))
-        gone.push(use);
+    for (const [id, own] of byTenant) {
+      const tenant = this.cache.peek(id);
+      const keyIds = new Set(tenant?.keys.map(({ keyId }) => keyId));
+      if (tenant?.period !== this.watcher.period) unsure.push(...own);
+      else if (keyIds.size > 0) gone.push(...own.filter(({ keyId }) => !keyIds.has(keyId)));
     }
     for (const some of chunksOf(unsure, BOUNDS.usage.readsAtOnce))
       gone.push(...(await this.notInStore(some)));

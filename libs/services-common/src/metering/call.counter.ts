@@ -3,7 +3,8 @@ import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { type CallCounts, HOUR_MS, Store } from '@keyward/api';
 import { BOUNDS } from '../bounds';
-import type { CachedKey } from '../checking/cached-tenant';
+import type { CachedKey } from '../cache/cached-key';
+import { KeyLists } from '../cache/key.lists';
 import { codeFor, type Verdict } from '../checking/verdict';
 import { Metrics } from '../metrics';
 import {
@@ -27,7 +28,7 @@ import { CallFolder } from './call.folder';
 @Injectable()
 export class CallCounter {
   /** For each bucket, the keys that have counts. All of those belong to `hour`. */
-  private readonly counted: CachedKey[][] = Array.from({ length: BUCKETS }, () => []);
+  private readonly counted = new KeyLists(BUCKETS);
   private hour = 0;
   /** The sum of what has been cut since the totals last were. */
   private totals?: CallCounts;
@@ -56,7 +57,7 @@ export class CallCounter {
     if (key.accepted === 0 && !key.refused) {
       if (this.waiting >= BOUNDS.calls.waiting) return void this.metrics.callsUncounted++;
       this.waiting++;
-      this.counted[bucketOf(key.tenant.id)]!.push(key);
+      this.counted.push(bucketOf(key.tenant.id), key);
     }
     if (verdict.outcome === 'accepted') {
       key.accepted++;
@@ -90,9 +91,9 @@ export class CallCounter {
   private cut(first: number, end: number, isTaken: (key: CachedKey) => boolean = () => true): void {
     for (let bucket = first; bucket < end; bucket++) {
       const owners: Segment['owners'] = [];
-      for (const key of this.counted[bucket]!.splice(0)) {
+      for (const key of this.counted.take(bucket)) {
         if (isTaken(key)) owners.push(takeCounts(key, (this.totals ??= noCalls())));
-        else this.counted[bucket]!.push(key);
+        else this.counted.push(bucket, key);
       }
       if (owners.length > 0) this.append(bucket, owners);
     }
@@ -133,8 +134,7 @@ export class CallCounter {
 }
 
 function takeCounts(key: CachedKey, totals: CallCounts): Segment['owners'][number] {
-  const { accepted, credits, refused, tenant } = key;
-  const { keyId } = key.identity;
+  const { accepted, credits, refused, tenant, keyId } = key;
   addCounts(totals, [accepted, credits, refused]);
   key.accepted = key.credits = 0;
   key.refused = undefined;

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Clock, HOUR_MS, type RateCounter, RateLimiter, type RateWindow } from '@keyward/api';
-import type { CachedKey } from '../checking/cached-tenant';
+import type { CachedKey } from '../cache/cached-key';
 import type { Demand } from '../checking/judge';
 import { UsageRecorder } from '../checking/usage.recorder';
 import { type Acceptance, asRefusal, type RateStatus, type Refusal, type Verdict } from '../checking/verdict';

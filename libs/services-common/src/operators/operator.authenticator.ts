@@ -7,7 +7,7 @@ import {
   type Origin,
   ROLES,
 } from '@keyward/api';
-import { type CachedKey, keyWith } from '../checking/cached-tenant';
+import type { CachedKey } from '../cache/cached-key';
 import { judge } from '../checking/judge';
 import { candidatesFor, SlowPath } from '../checking/slow.path';
 import { StoreWatcher } from '../checking/store.watcher';
@@ -41,8 +41,8 @@ export class OperatorAuthenticator {
   async check(key: string, address: AddressSource): Promise<KnownOperator> {
     const digest = this.hashes.digest(key);
     const cached = this.repository.cached.peek(this.clock.elapsed());
-    const operators = cached && keyWith(cached, digest) ? cached : await this.find(key, digest, address);
-    const held = keyWith(operators, digest);
+    const operators = cached?.tenant.holds(digest) ? cached : await this.find(key, digest, address);
+    const held = operators?.tenant.keyWith(digest);
     const operator = this.admit(operators, held, address);
     this.usage.note(held!, this.clock.now());
     return operator;
@@ -55,8 +55,8 @@ export class OperatorAuthenticator {
    */
   async recheck(operatorId: string, address?: AddressSource): Promise<KnownOperator> {
     const { cached } = this.repository;
-    const keyIn = ({ keys }: CachedOperators): CachedKey | undefined =>
-      keys.find(({ identity }) => identity.keyId === operatorId);
+    const keyIn = ({ tenant }: CachedOperators): CachedKey | undefined =>
+      tenant.keys.find(({ keyId }) => keyId === operatorId);
     let operators = await cached.get();
     if (!keyIn(operators)) operators = await cached.reload();
     return this.admit(operators, keyIn(operators), address);
@@ -65,7 +65,7 @@ export class OperatorAuthenticator {
   /** The id of the operator whose key this is, whatever its state. */
   async identify(key: string, address: AddressSource): Promise<string | undefined> {
     const digest = this.hashes.digest(key);
-    return keyWith(await this.find(key, digest, address), digest)?.identity.keyId;
+    return (await this.find(key, digest, address))?.tenant.keyWith(digest)?.keyId;
   }
 
   /** Reads ahead of the requests, on a node that has seen an operator key. */
@@ -83,14 +83,15 @@ export class OperatorAuthenticator {
     const { cached } = this.repository;
     const askedAt = this.clock.elapsed();
     let operators = await cached.get(askedAt);
-    if (!keyWith(operators, digest)) operators = await cached.reload(askedAt);
-    const candidates = keyWith(operators, digest) ? [] : candidatesFor(key, [operators], false);
+    if (!operators.tenant.holds(digest)) operators = await cached.reload(askedAt);
+    const candidates = operators.tenant.holds(digest) ? [] : candidatesFor(key, [operators.tenant], false);
     if (candidates.length === 0) return operators;
 
     const [match] = await this.slowPath.match({ key, digest, address, askedAt }, candidates, false);
     // Derivations take long, and the operator may have been revoked meanwhile.
     operators = await cached.get();
-    for (const one of operators.keys) if (match && one.keyHash === match.keyHash) one.digest = digest;
+    for (const one of operators.tenant.keys)
+      if (match && one.keyHash === match.keyHash) one.learnDigest(digest);
     return operators;
   }
 

@@ -8,7 +8,8 @@ import {
   Store,
   type Tenant,
 } from '@keyward/api';
-import { type CachedTenant, CachedTenantFactory } from '../checking/cached-tenant';
+import type { CachedTenant } from '../cache/cached-tenant';
+import { CachedTenantFactory } from '../cache/cached-tenant.factory';
 import { StoreWatcher } from '../checking/store.watcher';
 import { WatchedValue } from '../checking/watched.value';
 import { type LearnedFingerprint, setFingerprint } from '../keys/learned-fingerprint';
@@ -23,7 +24,8 @@ interface OperatorsEntry extends WithOutbox {
   document: JsonObject;
 }
 
-export interface CachedOperators extends CachedTenant {
+export interface CachedOperators {
+  readonly tenant: CachedTenant;
   /** By operator id, for the audit trail. */
   readonly masks: Map<string, string | undefined>;
 }
@@ -46,9 +48,9 @@ export class OperatorRepository {
     this.cached = new WatchedValue(watcher, clock, async (previous) => {
       const source = await this.read();
       const revision = JSON.stringify(source);
-      if (previous?.revision === revision) return previous;
+      if (previous?.tenant.revision === revision) return previous;
       const masks = new Map(decodeTenant(SYSTEM, source).apiKeys.map((key) => [key.itemId, key.maskedKey]));
-      return { ...factory.build({ id: SYSTEM, source, revision }, previous), masks };
+      return { tenant: factory.build({ id: SYSTEM, source, revision }, previous?.tenant), masks };
     });
   }
 

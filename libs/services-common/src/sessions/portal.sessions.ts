@@ -10,7 +10,6 @@ import {
   type Tenant,
 } from '@keyward/api';
 import { AdministratorAuthenticator } from '../access/administrator.authenticator';
-import type { CachedTenant } from '../checking/cached-tenant';
 import { TenantCache } from '../checking/tenant.cache';
 import { OperatorAuthenticator } from '../operators/operator.authenticator';
 import { TenantRepository } from '../tenants/tenant.repository';
@@ -47,8 +46,8 @@ export interface PortalSession extends PortalTicket {
 /** The one-use links to the portal, and the sessions that they are swapped for. */
 @Injectable()
 export class PortalSessions {
-  /** The cache has a new object for each revision of a tenant, so these go when they are out of date. */
-  private readonly facts = new WeakMap<CachedTenant, TenantFacts>();
+  /** The cache has a new token for each revision of a tenant, so these go when they are out of date. */
+  private readonly facts = new WeakMap<object, TenantFacts>();
 
   constructor(
     @Inject(Clock) private readonly clock: Clock,
@@ -113,13 +112,13 @@ export class PortalSessions {
   private async activeTenant(id: string): Promise<TenantFacts | undefined> {
     const cached = await this.cache.reload(id, this.clock.elapsed(), 'known');
     if (!cached?.isActive) return undefined;
-    if (!this.facts.has(cached)) {
+    if (!this.facts.has(cached.token)) {
       const stored = await this.tenants.find(id);
       if (!stored) return undefined;
       const tenant = decodeTenant(id, stored.source);
       const { name, rateLimit, accountId } = tenant;
-      this.facts.set(cached, { name, rateLimit, accountId, standing: standingOf(tenant) });
+      this.facts.set(cached.token, { name, rateLimit, accountId, standing: standingOf(tenant) });
     }
-    return this.facts.get(cached);
+    return this.facts.get(cached.token);
   }
 }

@@ -1,0 +1,44 @@
+import type { Block } from './block';
+import { CachedKey } from './cached-key';
+import { CachedTenant } from './cached-tenant';
+import { KEY, TENANT } from './layout';
+
+/** No key is at the start of a block, since its tenant's own numbers come first. */
+const END = 0;
+
+/**
+ * Numbered lists of cached keys, where a key is in one list at most. Each key holds the place of the next in its block,
+ * so a long list gives the garbage collector nothing to do.
+ */
+export class KeyLists {
+  /** For each block that has listed keys: how many, and the place of the latest in each list. */
+  private readonly blocks = new Map<Block, { count: number; latest: Uint32Array }>();
+
+  constructor(private readonly lists: number) {}
+
+  push(list: number, { tenant, position }: CachedKey): void {
+    const { block } = tenant;
+    let listed = this.blocks.get(block);
+    if (!listed) this.blocks.set(block, (listed = { count: 0, latest: new Uint32Array(this.lists) }));
+    const at = tenant.placeOfKey(position);
+    block.numbers.setUint32(at + KEY.at.nextListed, listed.latest[list]!);
+    listed.latest[list] = at;
+    listed.count++;
+  }
+
+  /** Gives a list's keys, and empties it. */
+  take(list: number): CachedKey[] {
+    const keys: CachedKey[] = [];
+    for (const [block, listed] of this.blocks) {
+      const { numbers } = block;
+      for (let at = listed.latest[list]!; at !== END; at = numbers.getUint32(at + KEY.at.nextListed)) {
+        const position = numbers.getUint32(at + KEY.at.position);
+        keys.push(new CachedKey(new CachedTenant(block, at - position * KEY.bytes - TENANT.bytes), position));
+        listed.count--;
+      }
+      listed.latest[list] = END;
+      if (listed.count === 0) this.blocks.delete(block);
+    }
+    return keys.reverse();
+  }
+}

@@ -1,0 +1,34 @@
+/*
+ * A packed tenant is its own fields, each key's fields, its own texts, and each key's texts. These tables say where a
+ * field is, in bytes from the start of its tenant or key, and in which order the texts come. A field under `object`
+ * holds a number from the block's table of objects.
+ */
+
+export const TENANT = {
+  at: { createdAt: 0, length: 8, size: 12, keyCount: 16, documentLength: 20, isActive: 24, isInUse: 25 },
+  object: { period: 28, rateLimit: 32, token: 36 },
+  bytes: 40,
+  text: { id: 0, externalId: 1, accountId: 2, revision: 3 },
+} as const;
+
+/** `code` is that of the key's digest. `texts` is where its texts begin, from the start of its tenant. */
+export const KEY = {
+  at: {
+    expirationDate: 0,
+    accepted: 8,
+    credits: 16,
+    code: 24,
+    texts: 28,
+    position: 32,
+    nextListed: 36,
+    revoked: 40,
+    keyType: 41,
+    fingerprint: 42,
+  },
+  object: { unsharedIn: 44, limits: 48, pendingUse: 52, refused: 56, learnedDigest: 60 },
+  bytes: 64,
+  text: { digest: 0, keyId: 1, name: 2, rateId: 3, keyHash: 4, tail: 5 },
+} as const;
+
+/** A tenant starts at a multiple of this many bytes. */
+export const ALIGNMENT = 8;
