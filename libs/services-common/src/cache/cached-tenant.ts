@@ -30,7 +30,7 @@ export class CachedTenant {
   }
 
   get isActive(): boolean {
-    return this.block.numbers.getUint8(this.at + TENANT.at.isActive) === 1;
+    return this.flag(TENANT.at.isActive);
   }
 
   get externalId(): string | undefined {
@@ -66,11 +66,20 @@ export class CachedTenant {
 
   /** Whether one of its keys has been presented since it was last near eviction. */
   get isInUse(): boolean {
-    return this.block.numbers.getUint8(this.at + TENANT.at.isInUse) === 1;
+    return this.flag(TENANT.at.isInUse);
   }
 
   set isInUse(isInUse: boolean) {
-    this.block.numbers.setUint8(this.at + TENANT.at.isInUse, isInUse ? 1 : 0);
+    this.setFlag(TENANT.at.isInUse, isInUse);
+  }
+
+  /** Whether this very copy is the one that the cache has of its tenant. */
+  get isCached(): boolean {
+    return this.flag(TENANT.at.isCached);
+  }
+
+  set isCached(isCached: boolean) {
+    this.setFlag(TENANT.at.isCached, isCached);
   }
 
   /** A key for a `WeakMap`, which lives as long as this revision is cached. */
@@ -139,6 +148,14 @@ export class CachedTenant {
       key.refused = undefined;
     }
     return copy;
+  }
+
+  private flag(field: number): boolean {
+    return this.block.numbers.getUint8(this.at + field) === 1;
+  }
+
+  private setFlag(field: number, isSet: boolean): void {
+    this.block.numbers.setUint8(this.at + field, isSet ? 1 : 0);
   }
 
   private integer(field: number): number {

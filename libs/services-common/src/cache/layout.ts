@@ -4,14 +4,27 @@
  * holds a number from the block's table of objects.
  */
 
+/** `length` is that of all its bytes, and `size` adds an estimate for what it has on the heap. */
 export const TENANT = {
-  at: { createdAt: 0, length: 8, size: 12, keyCount: 16, documentLength: 20, isActive: 24, isInUse: 25 },
+  at: {
+    createdAt: 0,
+    length: 8,
+    size: 12,
+    keyCount: 16,
+    documentLength: 20,
+    isActive: 24,
+    isInUse: 25,
+    isCached: 26,
+  },
   object: { period: 28, rateLimit: 32, token: 36 },
   bytes: 40,
   text: { id: 0, externalId: 1, accountId: 2, revision: 3 },
 } as const;
 
-/** `code` is that of the key's digest. `texts` is where its texts begin, from the start of its tenant. */
+/**
+ * `code` is that of the key's digest, or 0. `texts` is where its texts begin, from the start of its tenant. `position`
+ * and `nextListed` are for `KeyLists`.
+ */
 export const KEY = {
   at: {
     expirationDate: 0,

@@ -1,59 +1,29 @@
 import { BOUNDS } from '../bounds';
-import { Block } from './block';
+import { addressOf, BlockList } from './block.list';
 import type { CachedKey } from './cached-key';
-import { CachedTenant } from './cached-tenant';
+import type { CachedTenant } from './cached-tenant';
 import { codeOf, DigestIndex } from './digest.index';
-import { ALIGNMENT } from './layout';
 
-/** An address is a block's number times this, plus a tenant's place in that block. */
-const PLACES_IN_A_BLOCK = BOUNDS.cache.blockBytes / ALIGNMENT;
+/** For each byte that is added or outdated, this many are taken out of sparse blocks, which keeps ahead of both. */
+const COMPACTION_PACE = 4;
 
-class CacheBlock extends Block {
-  /** The sizes of all the copies that it has, and of those that are still the cached ones. */
-  size = 0;
-  liveSize = 0;
-
-  constructor(
-    readonly number: number,
-    capacity: number,
-  ) {
-    super(Buffer.alloc(capacity));
-  }
-}
-
-function addressOf({ block, at }: CachedTenant): number | undefined {
-  return block instanceof CacheBlock ? block.number * PLACES_IN_A_BLOCK + at / ALIGNMENT : undefined;
-}
-
-/**
- * The cache's memory: packed tenants by id and by a key's digest, within a number of bytes. Each new copy goes at the
- * end of the newest block. Memory is freed a block at a time, once the tenants that are to stay have moved out of it.
- */
+/** The cache's memory: packed tenants by id and by a key's digest, within a number of bytes. */
 export class PackedTenants {
-  /** What the blocks take, with the outdated copies in them. */
-  size = 0;
+  private readonly blocks: BlockList;
   private readonly addresses = new Map<string, number>();
   private readonly holders = new DigestIndex();
-  private readonly blocks: (CacheBlock | undefined)[] = [];
-  private readonly oldestFirst = new Set<CacheBlock>();
-  /** Those that may have come to be mostly outdated copies. */
-  private readonly thinned = new Set<CacheBlock>();
-  private newest: CacheBlock | undefined;
-  private readonly blockBytes: number;
 
-  constructor(private readonly maxSize: number) {
-    this.blockBytes = Math.min(BOUNDS.cache.blockBytes, Math.floor(maxSize / BOUNDS.cache.fewestBlocks));
+  constructor(maxBytes: number) {
+    this.blocks = new BlockList(maxBytes);
+  }
+
+  get size(): number {
+    return this.blocks.size;
   }
 
   get(id: string): CachedTenant | undefined {
     const address = this.addresses.get(id);
-    return address === undefined ? undefined : this.tenantAt(address);
-  }
-
-  /** Whether this very copy is the cached one. */
-  isCached(tenant: CachedTenant): boolean {
-    const cached = this.get(tenant.id);
-    return cached?.block === tenant.block && cached.at === tenant.at;
+    return address === undefined ? undefined : this.blocks.tenantAt(address);
   }
 
   ids(): string[] {
@@ -61,31 +31,33 @@ export class PackedTenants {
   }
 
   *values(): Iterable<CachedTenant> {
-    for (const address of this.addresses.values()) yield this.tenantAt(address);
+    for (const address of this.addresses.values()) yield this.blocks.tenantAt(address);
   }
 
   /** The key that `index` was last given with this digest, or the first that its tenant has with it. */
   indexed(digest: string): CachedKey | undefined {
-    return this.holders.find(codeOf(digest), (address) => this.tenantAt(address).keyWith(digest));
+    return this.holders.find(codeOf(digest), (address) => this.blocks.tenantAt(address).keyWith(digest));
   }
 
   /** Makes a key of a cached copy the one that its digest finds. */
-  index({ tenant, digest }: CachedKey): void {
-    const code = codeOf(digest!);
-    const other = this.indexed(digest!);
-    if (other && addressOf(other.tenant) !== addressOf(tenant)) {
+  index(key: CachedKey): void {
+    const digest = key.digest!;
+    const address = addressOf(key.tenant);
+    const other = this.indexed(digest);
+    if (other && addressOf(other.tenant) !== address) {
       other.unsharedIn = undefined;
-      this.holders.delete(code, addressOf(other.tenant)!);
+      this.holders.delete(codeOf(digest), addressOf(other.tenant));
     }
-    this.holders.add(code, addressOf(tenant)!);
+    this.holders.add(codeOf(digest), address);
   }
 
   /** Gives the cached copy, or undefined if the tenant is larger than the whole cache. */
   set(tenant: CachedTenant): CachedTenant | undefined {
-    if (this.isCached(tenant)) return tenant;
+    if (tenant.isCached) return tenant;
     this.delete(tenant.id);
-    if (tenant.size > this.maxSize) return undefined;
-    this.makeRoom(tenant.size);
+    if (tenant.size > this.blocks.capacity) return undefined;
+    this.compact(tenant.size);
+    this.makeRoomFor(tenant);
     const copy = this.append(tenant);
     for (const key of copy.keys) if (key.unsharedIn) this.index(key);
     return copy;
@@ -93,93 +65,67 @@ export class PackedTenants {
 
   delete(id: string): void {
     const tenant = this.get(id);
-    if (tenant) this.drop(tenant);
-    for (const block of this.thinned) {
-      this.thinned.delete(block);
-      if (block !== this.newest && block.liveSize < block.size / 2) this.free(block, () => true);
-    }
+    if (!tenant) return;
+    this.drop(tenant);
+    this.blocks.outdate(tenant);
+    this.compact(tenant.size);
   }
 
   clear(): void {
-    for (const block of this.oldestFirst) this.free(block, () => false);
+    for (let tenant; (tenant = this.blocks.takeOldest());) if (tenant.isCached) this.drop(tenant);
   }
 
   /** Evicts the oldest tenants. One that is in use gets a second chance, as the newest. */
-  private makeRoom(bytes: number): void {
-    let chances: number = BOUNDS.cache.secondChances;
-    const stays = (tenant: CachedTenant): boolean => {
-      const { isInUse } = tenant;
-      tenant.isInUse = false;
-      return isInUse && chances-- > 0;
-    };
-    for (const block of this.oldestFirst) {
-      if (this.size + bytes <= this.maxSize) return;
-      this.free(block, stays);
+  private makeRoomFor(tenant: CachedTenant): void {
+    for (let chances: number = BOUNDS.cache.secondChances; !this.blocks.hasRoomFor(tenant);) {
+      const oldest = this.blocks.takeOldest()!;
+      if (!oldest.isCached) continue;
+      if (oldest.isInUse && chances-- > 0) this.move(oldest).isInUse = false;
+      else this.drop(oldest);
     }
   }
 
-  private free(block: CacheBlock, stays: (tenant: CachedTenant) => boolean): void {
-    if (block === this.newest) this.newest = undefined;
-    for (let at = 0; at < block.length;) {
-      const tenant = new CachedTenant(block, at);
-      at += tenant.length;
-      if (!this.isCached(tenant)) continue;
-      if (stays(tenant)) this.move(tenant);
-      else this.drop(tenant);
+  /** Moves tenants out of sparse blocks, a few at a time, so that no request waits long for it. */
+  private compact(changedBytes: number): void {
+    for (let left = COMPACTION_PACE * changedBytes; left > 0;) {
+      const tenant = this.blocks.takeFromSparse();
+      if (!tenant) return;
+      if (tenant.isCached) this.move(tenant);
+      left -= tenant.size;
     }
-    this.blocks[block.number] = undefined;
-    this.oldestFirst.delete(block);
-    this.thinned.delete(block);
-    this.size -= block.size;
   }
 
-  private move(tenant: CachedTenant): void {
+  private append(tenant: CachedTenant): CachedTenant {
+    const copy = this.blocks.append(tenant);
+    copy.isCached = true;
+    this.addresses.set(tenant.id, addressOf(copy));
+    return copy;
+  }
+
+  private move(tenant: CachedTenant): CachedTenant {
+    const codes = this.unindex(tenant);
     const copy = this.append(tenant);
-    for (const code of this.retire(tenant)) this.holders.add(code, addressOf(copy)!);
+    for (const code of codes) this.holders.add(code, addressOf(copy));
+    retire(tenant);
+    return copy;
   }
 
   private drop(tenant: CachedTenant): void {
     this.addresses.delete(tenant.id);
-    this.retire(tenant);
+    this.unindex(tenant);
+    retire(tenant);
   }
 
-  /** A copy that is not the cached one hears of no more changes, so it loses its periods. Gives the codes that found it. */
-  private retire(tenant: CachedTenant): number[] {
-    const block = tenant.block as CacheBlock;
-    block.liveSize -= tenant.size;
-    this.thinned.add(block);
-    tenant.period = undefined;
-    for (const key of tenant.keys) key.unsharedIn = undefined;
-    return tenant.keys
-      .map(({ position }) => tenant.codeOfKey(position))
-      .filter((code) => this.holders.delete(code, addressOf(tenant)!));
+  /** Gives the codes under which the tenant was indexed. */
+  private unindex(tenant: CachedTenant): number[] {
+    const codes = tenant.keys.map(({ position }) => tenant.codeOfKey(position));
+    return codes.filter((code) => this.holders.delete(code, addressOf(tenant)));
   }
+}
 
-  private append(tenant: CachedTenant): CachedTenant {
-    const { size } = tenant;
-    const hasRoom = this.newest && this.newest.size + size <= this.blockBytes;
-    const block = hasRoom ? this.newest! : this.startBlock(Math.max(this.blockBytes, tenant.length));
-    const copy = tenant.copyTo(block);
-    block.size += size;
-    block.liveSize += size;
-    this.size += size;
-    this.addresses.set(tenant.id, addressOf(copy)!);
-    return copy;
-  }
-
-  private startBlock(capacity: number): CacheBlock {
-    if (this.newest) {
-      this.newest.trim();
-      this.thinned.add(this.newest);
-    }
-    const unused = this.blocks.indexOf(undefined);
-    const block = new CacheBlock(unused < 0 ? this.blocks.length : unused, capacity);
-    this.oldestFirst.add(block);
-    return (this.newest = this.blocks[block.number] = block);
-  }
-
-  private tenantAt(address: number): CachedTenant {
-    const block = this.blocks[Math.floor(address / PLACES_IN_A_BLOCK)]!;
-    return new CachedTenant(block, (address % PLACES_IN_A_BLOCK) * ALIGNMENT);
-  }
+/** A copy that has left the cache hears of no more changes, so it loses its periods too. */
+function retire(tenant: CachedTenant): void {
+  tenant.isCached = false;
+  tenant.period = undefined;
+  for (const key of tenant.keys) key.unsharedIn = undefined;
 }

@@ -113,7 +113,7 @@ export class TenantCache {
 
   /** Notes that a search in this period found the key in this tenant alone. */
   noteUnshared(tenant: CachedTenant, digest: string, period: Period): void {
-    if (!this.tenants.isCached(tenant)) return;
+    if (!tenant.isCached) return;
     const key = tenant.keyWith(digest)!;
     key.unsharedIn = period;
     this.tenants.index(key);
