@@ -5,6 +5,7 @@ import { TenantCache } from '../../libs/services-common/src/checking/tenant.cach
 import { defer } from '../support/cleanup';
 import { bearer, brief, tally, times } from '../support/client';
 import { wrongKey } from '../support/fixtures';
+import { largeTenant } from '../support/large-tenant';
 import { lossyWayTo, newCustomer, pay, seeded, standingClock, sum } from '../support/metering';
 import { eventually } from '../support/processes';
 import { seed, startServer, storedSource, type TestServer } from '../support/server';
@@ -230,23 +231,25 @@ describeOnEachStore('counts of calls', (newStore) => {
     });
   });
 
-  it('let go of outdated copies of a tenant while they cannot be written, and lose nothing', async () => {
-    const { id, path, key } = await newCustomer(server);
-    const { meters } = server.store;
+  it('let go of evicted tenants while they cannot be written, and lose nothing', async () => {
+    const small = await startServer({ ...options, cacheMb: 8, hashIterations: 1 }, clock);
+    const tenants = await times(5, (n) => largeTenant(small.hashes, `evicted${n}`));
+    for (const { source } of tenants) await seed(small.store, source);
+    const { meters } = small.store;
     const { update } = meters;
-    defer(() => (meters.update = update));
     meters.update = () => Promise.reject(new Error('The disk is full.'));
-    const countsOnKeys = [];
-    for (const name of ['one', 'two', 'three']) {
-      await pay(server, key);
-      const copy = server.app.get(TenantCache).peek(id)!;
-      await server.ok(`PUT ${path}`, { name });
-      await expect(flush(server)).rejects.toThrow('full');
-      countsOnKeys.push(sum(copy.keys.map(({ accepted }) => accepted)));
-    }
+    const [first, ...others] = tenants.map(({ key }) => key);
+    expect(await small.check(first)).toBe(200);
+    await expect(flush(small)).rejects.toThrow('full');
+    // With a write that has failed before it, this count stays on its key.
+    await small.check(first);
+    const [counted] = small.app.get(TenantCache).peek('evicted0')!.keys;
+    expect(counted.accepted).toBe(1);
+    for (const key of [...others, ...others]) await small.check(key);
+    await eventually(async () => expect([counted.tenant.isCached, counted.accepted]).toEqual([false, 0]));
     meters.update = update;
-    await flush(server);
-    expect([countsOnKeys, (await server.ok(`GET ${path}/calls`)).at(-1).accepted]).toEqual([[0, 0, 0], 3]);
+    await small.stop();
+    expect((await server.ok('GET /cxs/tenants/evicted0/calls')).at(-1).accepted).toBe(2);
   });
 
   it('are pruned: hours after 14 days, and days after 400', async () => {

@@ -12,10 +12,14 @@ fc.configureGlobal({ seed: 938, numRuns: 60 });
 const PERIOD = { confirmedAt: 1 };
 const digestOf = (text: string) => createHash('sha256').update(text).digest('base64url');
 
-function keyFields({ keyId, keyType = 'PRIVATE', scopes, metadata, revoked = false, ...rest }: any) {
-  const { expirationDate, rateLimit, ...own } = rest;
-  const state = { identity: { keyType, scopes, metadata }, revoked, expirationDate, rateLimit };
-  return { keyId, digest: digestOf(keyId), fingerprint: 'issued', state, ...own };
+function keyFields({ keyId, scopes, metadata, rateLimit, ...fields }: any) {
+  const usual = { digest: digestOf(keyId), keyType: 'PRIVATE', fingerprint: 'issued', revoked: false };
+  return {
+    ...usual,
+    keyId,
+    limits: (scopes ?? metadata ?? rateLimit) && { scopes, metadata, rateLimit },
+    ...fields,
+  };
 }
 
 function packed(id: string, keys: object[] = [{ keyId: `${id}-0` }], fields = {}) {

@@ -94,6 +94,7 @@ export { ApiKeyHashService } from './ports/api-key-hash.port';
 export { Clock } from './ports/clock.port';
 export {
   applyChange,
+  deleteEntry,
   type Entry,
   type EntryChange,
   entryPages,

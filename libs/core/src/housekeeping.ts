@@ -56,6 +56,9 @@ export class Housekeeping {
     background.every(BOUNDS.usage.flushEveryMs, 'record last use', () => this.usage.flush());
     background.every(1000, 'refund lost spends', () => this.ledger.refundLost());
     background.every(BOUNDS.calls.flushEveryMs, 'write counts of calls', () => this.counter.flush());
+    background.every(BOUNDS.pollMs, 'release blocks of the cache', () =>
+      Promise.resolve(this.counter.releaseBlocks()),
+    );
     background.every(BOUNDS.calls.foldEveryMs, 'fold counts of calls', () => this.folder.foldNext());
     background.every(HOUR_MS, 'find unfolded counts of calls', () => this.folder.foldLeftovers());
     background.every(HOUR_MS, 'prune counts of calls', () => this.folder.prune());

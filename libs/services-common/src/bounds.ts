@@ -22,7 +22,7 @@ export const BOUNDS = {
    * Blocks are large because a check reads its block's own objects too, which stay near the processor only if there are
    * few. `secondChances`: how many tenants in use may be moved to make room for one. Past that, they are evicted too.
    */
-  cache: { blockBytes: 2 ** 23, fewestBlocks: 32, secondChances: 2000 },
+  cache: { blockBytes: 2 ** 23, fewestBlocks: 32, secondChances: 2000, commonLimitsLength: 100_000 },
   rememberedDerivations: 10_000,
   unknownKeys: { size: 200, concurrency: 2, waiting: 5000, patienceMs: 3000 },
   knownKeys: { size: 500, concurrency: 2, waiting: 100_000, patienceMs: 3000 },

@@ -5,6 +5,7 @@ import {
   Clock,
   type Credits,
   DAY_MS,
+  deleteEntry,
   KeywardError,
   LIMITS,
   requirePermission,
@@ -137,7 +138,7 @@ export class CreditService {
     if (!accountId) return;
     // A node that still takes the tenant for metered would refuse its calls if the account were gone.
     await this.reachEveryNode(tenant);
-    await this.store.meters.update([accountEntry(accountId)], () => null);
+    await this.store.meters.update([accountEntry(accountId)], deleteEntry);
   }
 
   /** The account is stored before the tenant points to it. Gives undefined if another call has started metering first. */
@@ -155,7 +156,7 @@ export class CreditService {
     });
     await this.reachEveryNode(tenant);
     if (tenant.accountId === accountId) return creditsOf(account);
-    await this.store.meters.update([accountEntry(accountId)], () => null);
+    await this.store.meters.update([accountEntry(accountId)], deleteEntry);
     return undefined;
   }
 

@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { createdAtOf, Store, type Tenant } from '@keyward/api';
+import { createdAtOf, deleteEntry, Store, type Tenant } from '@keyward/api';
 import { accountEntry, BackgroundWork, CallFolder, ExternalIds } from '@keyward/services-common';
 
 /** Deletes what is kept about a tenant apart from its document. Nothing of it can reach a later tenant with the same id. */
@@ -20,7 +20,7 @@ export class TenantLeftovers {
       ...(accountId ? [accountEntry(accountId)] : []),
     ];
     await this.background.run("delete a tenant's credits and calls", () =>
-      this.store.meters.update(names, () => null),
+      this.store.meters.update(names, deleteEntry),
     );
     if (externalId) await this.externalIds.release(externalId, id);
   }

@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { Clock, LIMITS, Store, type TenantRecord } from '@keyward/api';
+import { Clock, deleteEntry, LIMITS, Store, type TenantRecord } from '@keyward/api';
 import { type Account, accountEntry, auditIdAt } from '@keyward/services-common';
 import { mergeCredits } from './credit.lines';
 
@@ -33,7 +33,7 @@ export class CreditImporter {
 
   /** For accounts that were opened, and that no tenant came to point to. */
   drop(accounts: Accounts): Promise<void> {
-    return this.update(accounts, () => null);
+    return this.update(accounts, deleteEntry);
   }
 
   /** Gives each account as it is afterwards. */

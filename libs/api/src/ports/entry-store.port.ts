@@ -14,6 +14,9 @@ export interface EntryQuery {
 /** Gives an entry's new value, null to delete it, or undefined to leave it as it is. */
 export type EntryChange<Value> = (value: Value | undefined, name: string) => Value | null | undefined;
 
+/** The change that deletes an entry. Its value is not parsed for that, which counts where it is large. */
+export const deleteEntry = (): null => null;
+
 export interface UpdateOptions {
   /** No request waits for the update, so a store may take longer over it to keep the event loop free. */
   inBackground?: boolean;
@@ -50,7 +53,7 @@ export function applyChange<Value>(
   name: string,
   text: string | undefined,
 ): string | null | undefined {
-  const value = change(parseEntry<Value>(text), name);
+  const value = change === deleteEntry ? null : change(parseEntry<Value>(text), name);
   if (value === null) return text === undefined ? undefined : null;
   return value === undefined ? undefined : JSON.stringify(value);
 }

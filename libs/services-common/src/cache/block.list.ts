@@ -92,6 +92,7 @@ export class BlockList {
     this.size -= tenant.size;
     if (block === this.newest) this.closeNewest();
     if (block.start === block.length) {
+      block.isInCache = false;
       this.byNumber[block.number] = undefined;
       this.oldestFirst.delete(block);
       this.sparse.delete(block);
@@ -102,6 +103,7 @@ export class BlockList {
   private beginBlock(capacity: number): ListedBlock {
     const unused = this.byNumber.indexOf(undefined);
     const block = new ListedBlock(unused < 0 ? this.byNumber.length : unused, capacity);
+    block.isInCache = true;
     this.byNumber[block.number] = block;
     this.oldestFirst.add(block);
     return block;

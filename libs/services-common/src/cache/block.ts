@@ -21,6 +21,8 @@ export class Block {
   private readonly objects = new ObjectTable();
   /** How many of the bytes are given out. */
   length = 0;
+  /** Whether the cache has this block, and so counts its memory. */
+  isInCache = false;
 
   /** @param bytes all zero */
   constructor(bytes: Buffer) {

@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import {
   ApiKeyHashService,
   createdAtOf,
@@ -10,15 +11,22 @@ import {
   type StoredDocument,
   tailOfMask,
 } from '@keyward/api';
-import { keyStateOf } from '../checking/judge';
+import { BOUNDS } from '../bounds';
+import { type KeyState, keyStateOf } from '../checking/judge';
 import { OnceLog } from '../once.log';
-import type { CachedKey } from './cached-key';
+import type { CachedKey, ParsedLimits } from './cached-key';
 import type { CachedTenant } from './cached-tenant';
 import { type KeyFields, pack } from './pack';
 
 /** Turns a stored document into a cached tenant. */
 @Injectable()
 export class CachedTenantFactory {
+  /** By their JSON. Most keys of one API have the same few scopes and rates, and then need no object of their own. */
+  private readonly commonLimits = new LRUCache<string, ParsedLimits>({
+    maxSize: BOUNDS.cache.commonLimitsLength,
+    sizeCalculation: (_limits, text) => text.length,
+  });
+
   constructor(
     @Inject(ApiKeyHashService) private readonly hashes: ApiKeyHashService,
     private readonly log: OnceLog,
@@ -74,6 +82,19 @@ export class CachedTenantFactory {
     return this.isOutdated(fingerprint) ? 'outdated' : 'none';
   }
 
+  private limitsOf({
+    identity: { scopes, metadata },
+    allowedIPs,
+    rateLimit,
+  }: KeyState): ParsedLimits | undefined {
+    const limits: ParsedLimits = { scopes, metadata, allowedIPs, rateLimit };
+    if (metadata ?? allowedIPs) return limits;
+    if (!scopes && !rateLimit) return undefined;
+    const text = JSON.stringify(limits);
+    if (!this.commonLimits.has(text)) this.commonLimits.set(text, limits);
+    return this.commonLimits.get(text) ?? limits;
+  }
+
   /**
    * @param matchedBefore the digest that the slow path found for the same hash. Without it, two nodes with different
    * secrets would each keep replacing the other's fingerprint.
@@ -89,8 +110,12 @@ export class CachedTenantFactory {
     const digest = keyHash === undefined ? this.hashes.digest(plaintext!) : (stored ?? matchedBefore);
     const fingerprint = this.kindOf(key, stored !== undefined);
     const tail = fingerprint === 'hint' ? key.fingerprint!.value : tailOfMask(key.maskedKey);
+    const state = keyStateOf(tenantId, key, key.keyType!);
     return {
-      state: keyStateOf(tenantId, key, key.keyType!),
+      keyType: state.identity.keyType,
+      revoked: state.revoked,
+      expirationDate: state.expirationDate,
+      limits: this.limitsOf(state),
       keyId: key.itemId,
       digest,
       unsharedIn: digest === undefined ? undefined : previous?.keyWith(digest)?.unsharedIn,

@@ -16,6 +16,11 @@ export class KeyLists {
 
   constructor(private readonly lists: number) {}
 
+  /** Whether it keeps a block in memory that the cache has let go of. */
+  get holdsDroppedBlocks(): boolean {
+    return [...this.blocks.keys()].some((block) => !block.isInCache);
+  }
+
   push(list: number, { tenant, position }: CachedKey): void {
     const { block } = tenant;
     let listed = this.blocks.get(block);
@@ -26,10 +31,11 @@ export class KeyLists {
     listed.count++;
   }
 
-  /** Gives a list's keys, and empties it. */
-  take(list: number): CachedKey[] {
+  /** Takes a list's keys out of it, or only those in some blocks. */
+  take(list: number, isTaken: (block: Block) => boolean = () => true): CachedKey[] {
     const keys: CachedKey[] = [];
     for (const [block, listed] of this.blocks) {
+      if (!isTaken(block)) continue;
       const { numbers } = block;
       for (let at = listed.latest[list]!; at !== END; at = numbers.getUint32(at + KEY.at.nextListed)) {
         const position = numbers.getUint32(at + KEY.at.position);

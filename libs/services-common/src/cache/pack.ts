@@ -1,5 +1,4 @@
-import { API_KEY_TYPES } from '@keyward/api';
-import type { KeyState } from '../checking/judge';
+import { API_KEY_TYPES, type ApiKeyType } from '@keyward/api';
 import { Block } from './block';
 import { type CachedKey, FINGERPRINT_KINDS, type ParsedLimits } from './cached-key';
 import { CachedTenant } from './cached-tenant';
@@ -11,14 +10,18 @@ export type TenantFields = Pick<
   keyof typeof TENANT.text | 'isActive' | 'rateLimit' | 'createdAt' | 'documentLength'
 >;
 
-export interface KeyFields extends Pick<CachedKey, keyof typeof KEY.text | 'fingerprint' | 'unsharedIn'> {
-  state: KeyState;
+export interface KeyFields extends Pick<
+  CachedKey,
+  keyof typeof KEY.text | 'fingerprint' | 'unsharedIn' | 'revoked' | 'expirationDate'
+> {
+  keyType: ApiKeyType;
+  limits: ParsedLimits | undefined;
 }
 
 /** What each part takes beyond the packed bytes, with its place in the cache's tables. The benchmark compares the sum with the heap. */
 const BYTES = {
   tenant: 80,
-  key: 24,
+  key: 96,
   learnedDigest: 130,
   limits: 200,
   scope: 32,
@@ -27,19 +30,11 @@ const BYTES = {
   metadataCharacter: 8,
 };
 
-function limitsOf({
-  identity: { scopes, metadata },
-  allowedIPs,
-  rateLimit,
-}: KeyState): ParsedLimits | undefined {
-  return (scopes ?? metadata ?? allowedIPs ?? rateLimit) && { scopes, metadata, allowedIPs, rateLimit };
-}
-
 function heapBytesOf(tenant: TenantFields, keys: KeyFields[]): number {
   let bytes = BYTES.tenant + tenant.id.length + (tenant.rateLimit ? BYTES.rateLimit : 0);
   for (const key of keys) {
     bytes += BYTES.key + (key.digest === undefined ? BYTES.learnedDigest : 0);
-    const limits = limitsOf(key.state);
+    const { limits } = key;
     if (!limits) continue;
     bytes += BYTES.limits + (limits.rateLimit ? BYTES.rateLimit : 0);
     bytes += (limits.allowedIPs?.length ?? 0) * BYTES.addressRange;
@@ -81,14 +76,14 @@ export function pack(fields: TenantFields, keys: KeyFields[]): CachedTenant {
   let nextTexts = block.writeTexts(textsAt, ownTexts);
   for (const [position, key] of keys.entries()) {
     const at = tenant.placeOfKey(position);
-    numbers.setFloat64(at + KEY.at.expirationDate, key.state.expirationDate ?? Infinity);
+    numbers.setFloat64(at + KEY.at.expirationDate, key.expirationDate ?? Infinity);
     if (key.digest !== undefined) numbers.setUint32(at + KEY.at.code, codeOf(key.digest));
     numbers.setUint32(at + KEY.at.texts, nextTexts);
     numbers.setUint32(at + KEY.at.position, position);
-    numbers.setUint8(at + KEY.at.revoked, Number(key.state.revoked));
-    numbers.setUint8(at + KEY.at.keyType, API_KEY_TYPES.indexOf(key.state.identity.keyType));
+    numbers.setUint8(at + KEY.at.revoked, Number(key.revoked));
+    numbers.setUint8(at + KEY.at.keyType, API_KEY_TYPES.indexOf(key.keyType));
     numbers.setUint8(at + KEY.at.fingerprint, FINGERPRINT_KINDS.indexOf(key.fingerprint));
-    block.writeObject(at + KEY.object.limits, limitsOf(key.state));
+    block.writeObject(at + KEY.object.limits, key.limits);
     block.writeObject(at + KEY.object.unsharedIn, key.unsharedIn);
     nextTexts = block.writeTexts(nextTexts, keyTexts[position]!);
   }

@@ -4,6 +4,7 @@ import {
   beforeDeadline,
   Clock,
   DAY_MS,
+  deleteEntry,
   entryPages,
   type EntryQuery,
   KeywardError,
@@ -108,7 +109,7 @@ export class SearchIndex {
   private async check(names: string[]): Promise<Found[]> {
     const { found, outdated } = await this.sort(names);
     if (outdated.length > 0) {
-      await this.store.entries.update(outdated, () => null);
+      await this.store.entries.update(outdated, deleteEntry);
       // A tenant may have got a term back meanwhile, and another node may have taken its entry to be there.
       await this.add((await this.sort(outdated)).found.map(({ name }) => name));
     }

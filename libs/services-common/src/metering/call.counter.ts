@@ -29,12 +29,14 @@ import { CallFolder } from './call.folder';
 export class CallCounter {
   /** For each bucket, the keys that have counts. All of those belong to `hour`. */
   private readonly counted = new KeyLists(BUCKETS);
+  /** For each bucket, counts of that hour that were taken off their keys ahead of the next cut. */
+  private readonly setAside: Segment['owners'][] = Array.from({ length: BUCKETS }, () => []);
   private hour = 0;
-  /** The sum of what has been cut since the totals last were. */
+  /** The sum of what has been taken off the keys since the totals were last cut. */
   private totals?: CallCounts;
   /** Segments that the store has not acknowledged, oldest first. */
   private unwritten: { bucket: number; segment: Segment }[] = [];
-  /** How many keys have counts in either of the two. */
+  /** How many keys have counts in any of those places. */
   private waiting = 0;
   private readonly process = randomBytes(6).toString('hex');
   private segments = 0;
@@ -68,13 +70,18 @@ export class CallCounter {
     }
   }
 
+  /** A key with counts keeps its whole block in memory. This takes them out of the blocks that the cache has let go of. */
+  releaseBlocks(): void {
+    if (!this.counted.holdsDroppedBlocks) return;
+    for (const [bucket, owners] of this.setAside.entries()) {
+      for (const key of this.counted.take(bucket, (block) => !block.isInCache))
+        owners.push(this.takeCounts(key));
+    }
+  }
+
   /** While the store fails, further counts stay on their keys, where they take no more room. */
   async flush(): Promise<void> {
-    await this.writeUnwritten().catch((error: unknown) => {
-      // A key that waits would keep its whole tenant in memory, though the cache has let go of that copy.
-      this.cut(0, BUCKETS, (key) => !key.tenant.period);
-      throw error;
-    });
+    await this.writeUnwritten();
     for (let first = 0; first < BUCKETS; first += BOUNDS.calls.bucketsAtOnce) {
       this.cut(first, first + BOUNDS.calls.bucketsAtOnce);
       // A quiet node has little in each bucket, and makes one write of it all.
@@ -88,13 +95,10 @@ export class CallCounter {
   }
 
   /** Moves the counts of some buckets from the keys into segments. Their sum goes with the last bucket. */
-  private cut(first: number, end: number, isTaken: (key: CachedKey) => boolean = () => true): void {
+  private cut(first: number, end: number): void {
     for (let bucket = first; bucket < end; bucket++) {
-      const owners: Segment['owners'] = [];
-      for (const key of this.counted.take(bucket)) {
-        if (isTaken(key)) owners.push(takeCounts(key, (this.totals ??= noCalls())));
-        else this.counted.push(bucket, key);
-      }
+      const owners = this.setAside[bucket]!.splice(0);
+      for (const key of this.counted.take(bucket)) owners.push(this.takeCounts(key));
       if (owners.length > 0) this.append(bucket, owners);
     }
     if (end < BUCKETS || !this.totals) return;
@@ -103,6 +107,18 @@ export class CallCounter {
       [EVERYONE.id, EVERYONE.createdAt, [[OTHER_KEYS, ...toCounts(this.totals)]]],
     ]);
     this.totals = undefined;
+  }
+
+  private takeCounts(key: CachedKey): Segment['owners'][number] {
+    const { accepted, credits, refused, tenant, keyId } = key;
+    addCounts((this.totals ??= noCalls()), [accepted, credits, refused]);
+    key.accepted = key.credits = 0;
+    key.refused = undefined;
+    return [
+      tenant.id,
+      tenant.createdAt,
+      [refused ? [keyId, accepted, credits, refused] : [keyId, accepted, credits]],
+    ];
   }
 
   private append(bucket: number, owners: Segment['owners']): void {
@@ -131,16 +147,4 @@ export class CallCounter {
       await yieldToRequests();
     }
   }
-}
-
-function takeCounts(key: CachedKey, totals: CallCounts): Segment['owners'][number] {
-  const { accepted, credits, refused, tenant, keyId } = key;
-  addCounts(totals, [accepted, credits, refused]);
-  key.accepted = key.credits = 0;
-  key.refused = undefined;
-  return [
-    tenant.id,
-    tenant.createdAt,
-    [refused ? [keyId, accepted, credits, refused] : [keyId, accepted, credits]],
-  ];
 }

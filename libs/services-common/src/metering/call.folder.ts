@@ -1,6 +1,6 @@
 import { setImmediate as yieldToRequests } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
-import { Clock, createdAtOf, entryPages, KeywardError, readTenant, Store } from '@keyward/api';
+import { Clock, createdAtOf, deleteEntry, entryPages, KeywardError, readTenant, Store } from '@keyward/api';
 import { StoreWatcher } from '../checking/store.watcher';
 import { TenantCache } from '../checking/tenant.cache';
 import { BackgroundWork } from '../concurrency/background.work';
@@ -76,7 +76,7 @@ export class CallFolder {
     const { meters } = this.store;
     if ((await meters.list({ prefix: DAYS, limit: 1 })).items.length === 0) return;
     const today = dayOf(this.clock.now());
-    await this.rewriteDays(undefined, today - DAYS_KEPT, () => null);
+    await this.rewriteDays(undefined, today - DAYS_KEPT, deleteEntry);
     const hoursFrom = today - HOURS_KEPT_DAYS;
     const done = (await meters.read<number>([HOURS_FROM])).get(HOURS_FROM);
     if (done === hoursFrom) return;
@@ -111,12 +111,12 @@ export class CallFolder {
         await this.watcher.catchUp(this.clock.elapsed(), 0);
         const living = await this.ofLivingTenants(names);
         const orphans = names.filter((name) => !living.has(name));
-        if (orphans.length > 0) await meters.update(orphans, () => null, IN_BACKGROUND);
+        if (orphans.length > 0) await meters.update(orphans, deleteEntry, IN_BACKGROUND);
         await yieldToRequests();
       }
       await meters.update(
         segments.map(({ name }) => name),
-        () => null,
+        deleteEntry,
         IN_BACKGROUND,
       );
     }

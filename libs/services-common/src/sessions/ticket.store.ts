@@ -1,6 +1,6 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { ApiKeyHashService, Clock, entryPages, Store } from '@keyward/api';
+import { ApiKeyHashService, Clock, deleteEntry, entryPages, Store } from '@keyward/api';
 import { StoreWatcher } from '../checking/store.watcher';
 import { EntryReader } from '../concurrency/entry.reader';
 
@@ -62,7 +62,7 @@ export class TicketStore {
     const { entries } = this.store;
     for await (const page of entryPages<Ticket>(entries, { prefix: TICKETS, limit: 500 })) {
       const expired = page.filter(({ value }) => !this.unlessExpired(value)).map(({ name }) => name);
-      if (expired.length > 0) await entries.update(expired, () => null);
+      if (expired.length > 0) await entries.update(expired, deleteEntry);
     }
   }
 
