@@ -238,14 +238,14 @@ describeOnEachStore('counts of calls', (newStore) => {
     const { meters } = small.store;
     const { update } = meters;
     meters.update = () => Promise.reject(new Error('The disk is full.'));
-    const [first, ...others] = tenants.map(({ key }) => key);
-    expect(await small.check(first)).toBe(200);
+    const [first, ...others] = tenants;
+    await pay(small, first);
     await expect(flush(small)).rejects.toThrow('full');
     // With a write that has failed before it, this count stays on its key.
-    await small.check(first);
+    await pay(small, first);
     const [counted] = small.app.get(TenantCache).peek('evicted0')!.keys;
     expect(counted.accepted).toBe(1);
-    for (const key of [...others, ...others]) await small.check(key);
+    for (const other of [...others, ...others]) await pay(small, other);
     await eventually(async () => expect([counted.tenant.isCached, counted.accepted]).toEqual([false, 0]));
     meters.update = update;
     await small.stop();
