@@ -161,6 +161,28 @@ describeOnEachStore('the cache', (newStore) => {
     await eventually(async () => expect(await server.check(key)).toBe(401));
   });
 
+  it('gives each key its own limits, though their scopes are the same', async () => {
+    const variants = [
+      {},
+      { rateLimit: { limit: 1, windowSeconds: 600 } },
+      { allowedIPs: ['192.0.2.1'] },
+      { metadata: { plan: 'gold' } },
+      {},
+    ];
+    const keys = await times(5, (n) => issuedKey(server.hashes, { scopes: ['read'], ...variants[n] }));
+    await seed(server.store, ...keys.map(({ stored }, n) => legacyTenant(`t${n}`, stored)));
+    const authenticator = server.app.get(ApiKeyAuthenticator);
+    const results = [];
+    for (const { key } of [...keys, ...keys]) {
+      const verdict = await authenticator.check(key, undefined, { address: () => '127.0.0.1' });
+      results.push(verdict.outcome === 'accepted' ? verdict.identity.metadata?.plan : verdict.outcome);
+    }
+    expect(results).toEqual([
+      ...[undefined, undefined, 'address_refused', 'gold', undefined],
+      ...[undefined, 'rate_limited', 'address_refused', 'gold', undefined],
+    ]);
+  });
+
   it('keeps within its bytes, and lets in the keys that it has had to drop', async () => {
     const small = await startServer({ ...options, cacheMb: 8 });
     const tenants = await times(7, (n) => largeTenant(server.hashes, `large${n}`));
