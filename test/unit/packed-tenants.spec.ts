@@ -179,7 +179,7 @@ describe('packed tenants', () => {
 
   it('tell digests with one code apart, and find the latest holder of a shared one', () => {
     const cache = new PackedTenants(1e6);
-    const [one, two, neither] = ['1', '2', '3'].map((ending) => `samecode${ending}`);
+    const [one, two, neither] = ['1', '2', '3'].map((start) => `${start}samecode`);
     expect(codeOf(one)).toBe(codeOf(two));
     keep(cache, packed('first', [{ keyId: 'a', digest: one }]));
     keep(cache, packed('second', [{ keyId: 'b', digest: two }]));
@@ -189,6 +189,18 @@ describe('packed tenants', () => {
     expect([found(), cache.get('first')!.keys[0].unsharedIn]).toEqual([['c', 'b', undefined], undefined]);
     cache.delete('third');
     expect(found()).toEqual([undefined, 'b', undefined]);
+  });
+
+  it('find the keys that have one of some endings', () => {
+    const cache = new PackedTenants(1e6);
+    const tails = ['ABCD', undefined, 'ABCE', '1samecode', '2samecode', 'ABCD'];
+    for (const [n, tail] of tails.entries())
+      keep(cache, packed(`t${n}`, [{ keyId: `a${n}` }, { keyId: `b${n}`, tail }]));
+    expect(cache.keysWithTail(new Set(['ABCD', '2samecode'])).map(({ keyId }) => keyId)).toEqual([
+      'b0',
+      'b4',
+      'b5',
+    ]);
   });
 
   it('leave counts on the copy that was listed, so that a move neither loses nor doubles them', () => {

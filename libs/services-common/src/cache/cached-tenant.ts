@@ -136,6 +136,10 @@ export class CachedTenant {
     return this.block.numbers.getUint32(this.placeOfKey(position) + KEY.at.code);
   }
 
+  tailCodeOfKey(position: number): number {
+    return this.block.numbers.getUint32(this.placeOfKey(position) + KEY.at.tailCode);
+  }
+
   /** Makes a copy at the end of that block. Counts of calls stay behind, where the counter will look for them. */
   copyTo(block: Block): CachedTenant {
     const copy = new CachedTenant(block, block.length);

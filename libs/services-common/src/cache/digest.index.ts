@@ -1,10 +1,11 @@
 const FIRST_CAPACITY = 1024;
 const EMPTY = 0;
 
-/** A number that stands for a digest. Digests are random, so their first characters spread evenly. It is never 0. */
-export function codeOf(digest: string): number {
+/** A number, never 0, that stands for a digest or a key's ending. Those are random, so their last characters spread evenly. */
+export function codeOf(text: string): number {
   let code = 0;
-  for (let at = 0; at < 8; at++) code = (Math.imul(code, 131) + digest.charCodeAt(at)) >>> 0;
+  for (let at = Math.max(0, text.length - 8); at < text.length; at++)
+    code = (Math.imul(code, 131) + text.charCodeAt(at)) >>> 0;
   return code || 1;
 }
 

@@ -22,7 +22,7 @@ export const TENANT = {
 } as const;
 
 /**
- * `code` is that of the key's digest, or 0. `texts` is where its texts begin, from the start of its tenant. `position`
+ * `code` and `tailCode` are `codeOf` its digest and its tail, or 0. `texts` is where its texts begin, from the start of its tenant. `position`
  * and `nextListed` are for `KeyLists`.
  */
 export const KEY = {
@@ -37,9 +37,10 @@ export const KEY = {
     revoked: 40,
     keyType: 41,
     fingerprint: 42,
+    tailCode: 44,
   },
-  object: { unsharedIn: 44, limits: 48, pendingUse: 52, refused: 56, learnedDigest: 60 },
-  bytes: 64,
+  object: { unsharedIn: 48, limits: 52, pendingUse: 56, refused: 60, learnedDigest: 64 },
+  bytes: 68,
   text: { digest: 0, keyId: 1, name: 2, rateId: 3, keyHash: 4, tail: 5 },
 } as const;
 

@@ -78,6 +78,7 @@ export function pack(fields: TenantFields, keys: KeyFields[]): CachedTenant {
     const at = tenant.placeOfKey(position);
     numbers.setFloat64(at + KEY.at.expirationDate, key.expirationDate ?? Infinity);
     if (key.digest !== undefined) numbers.setUint32(at + KEY.at.code, codeOf(key.digest));
+    if (key.tail !== undefined) numbers.setUint32(at + KEY.at.tailCode, codeOf(key.tail));
     numbers.setUint32(at + KEY.at.texts, nextTexts);
     numbers.setUint32(at + KEY.at.position, position);
     numbers.setUint8(at + KEY.at.revoked, Number(key.revoked));

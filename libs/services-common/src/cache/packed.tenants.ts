@@ -34,6 +34,18 @@ export class PackedTenants {
     for (const address of this.addresses.values()) yield this.blocks.tenantAt(address);
   }
 
+  /** It goes through every key, and so compares numbers before it reads a text. */
+  keysWithTail(tails: Set<string>): CachedKey[] {
+    const codes = new Set(Array.from(tails, codeOf));
+    const keys: CachedKey[] = [];
+    for (const address of this.addresses.values()) {
+      const tenant = this.blocks.tenantAt(address);
+      for (let position = 0; position < tenant.keyCount; position++)
+        if (codes.has(tenant.tailCodeOfKey(position))) keys.push(tenant.keys[position]!);
+    }
+    return keys.filter(({ tail }) => tails.has(tail!));
+  }
+
   /** The key that `index` was last given with this digest, or the first that its tenant has with it. */
   indexed(digest: string): CachedKey | undefined {
     return this.holders.find(codeOf(digest), (address) => this.blocks.tenantAt(address).keyWith(digest));

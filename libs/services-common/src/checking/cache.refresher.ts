@@ -102,10 +102,7 @@ export class CacheRefresher {
     }
     if (tails.size === 0) return;
     // Only a derivation can tell whether a key with no fingerprint is the same as one that ends alike.
-    for (const tenant of this.cache.all()) {
-      for (const key of tenant.keys)
-        if (key.tail !== undefined && tails.has(key.tail)) key.unsharedIn = undefined;
-    }
+    for (const key of this.cache.keysWithTail(tails)) key.unsharedIn = undefined;
   }
 }
 

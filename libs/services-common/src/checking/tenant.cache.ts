@@ -129,6 +129,10 @@ export class TenantCache {
     return this.tenants.get(id);
   }
 
+  keysWithTail(tails: Set<string>): CachedKey[] {
+    return this.tenants.keysWithTail(tails);
+  }
+
   ids(): string[] {
     return this.tenants.ids();
   }
