@@ -193,6 +193,56 @@ describeOnEachStore('the cache', (newStore) => {
     expect(await small.metric('keyward_cache_hits_total')).toBe(0);
   });
 
+  it.each([true, false])(
+    'applies a revision to a tenant that was moved while it was asked for (changed: %s)',
+    async (isChanged) => {
+      const small = await startServer({ ...options, cacheMb: 8 });
+      const large = await times(2, (n) => largeTenant(server.hashes, `large${n}`));
+      await seed(server.store, ...large.map(({ source }) => source));
+      const { privateKey } = await server.createTenant();
+      await warmUp(small, [privateKey.key]);
+      const [cache, { tenants }] = [small.app.get(TenantCache), small.store];
+      // The feed is silent, so that only the revision tells of the change.
+      const { changesSince } = tenants;
+      tenants.changesSince = async (cursor) => ({ ...(await changesSince(cursor)), revisions: new Map() });
+      if (isChanged) await server.ok(`DELETE /cxs/tenants/acme/apikeys/${privateKey.id}`);
+      const before = cache.peek('acme')!;
+      const reply = stall(tenants, 'revisions', 'after');
+      const reload = cache.reloadAll(['acme']).catch(() => undefined);
+      await reply.reached;
+      await cache.reloadAll(['large0', 'large1']);
+      expect([before.isCached, cache.peek('acme')?.revision]).toEqual([false, before.revision]);
+      tenants.read = tenants.findHolders = () => Promise.reject(storeUnavailable('It failed.'));
+      reply.release();
+      await reload;
+      expect(await small.check(privateKey)).toBe(isChanged ? 503 : 200);
+    },
+  );
+
+  it("refuses a shared key though its first holder was evicted during the second's derivation", async () => {
+    const key = 'an-old-key-that-was-typed';
+    const stored = async () => ({ keyHash: await server.hashes.hash(key), maskedKey: maskOf(key) });
+    await seed(server.store, legacyTenant('first', await stored()));
+    await warmUp(server, [key]);
+    const derivation = stall(server.hashes, 'verify', 'before');
+    await seed(server.store, legacyTenant('second', await stored()));
+    const cache = server.app.get(TenantCache);
+    await eventually(async () => expect(cache.peek('first')!.keys[0].unsharedIn).toBeUndefined());
+    const status = server.check(key);
+    await derivation.reached;
+    cache['tenants'].delete('first');
+    derivation.release();
+    expect(await status).toBe(401);
+  });
+
+  it('lets in a tenant that is larger than it is, and says so once', async () => {
+    const small = await startServer({ ...options, cacheMb: 8 });
+    const keys = await times(100, () => issuedKey(server.hashes, { metadata: { a: Array(1000).fill({}) } }));
+    await seed(server.store, legacyTenant('huge', ...keys.map(({ stored }) => stored)));
+    for (const { key } of keys.slice(0, 2)) expect(await small.check(key)).toBe(200);
+    expect(small.logs.filter((line) => line.includes('larger than the cache'))).toHaveLength(1);
+  });
+
   it('drops a tenant that is idle before an older one that is in use', async () => {
     const small = await startServer({ ...options, cacheMb: 8 });
     const [busy, ...idle] = await times(8, (n) => largeTenant(server.hashes, `large${n}`));

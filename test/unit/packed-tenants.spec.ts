@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { BOUNDS } from '@keyward/services-common';
 import { codeOf, DigestIndex } from '../../libs/services-common/src/cache/digest.index';
@@ -6,6 +7,7 @@ import { KeyLists } from '../../libs/services-common/src/cache/key.lists';
 import { ObjectTable } from '../../libs/services-common/src/cache/object.table';
 import { pack } from '../../libs/services-common/src/cache/pack';
 import { PackedTenants } from '../../libs/services-common/src/cache/packed.tenants';
+import { defer } from '../support/cleanup';
 
 fc.configureGlobal({ seed: 938, numRuns: 60 });
 
@@ -82,6 +84,20 @@ describe('a packed tenant', () => {
         }
       }),
     );
+  });
+
+  it('shows none of its bytes in JSON or in a log', () => {
+    const [key] = packed('acme').keys;
+    for (const text of [
+      JSON.stringify({ ...key, tenant: { block: key.tenant.block } }),
+      inspect(key, false, 9),
+    ])
+      expect([text.includes('[Block]'), /Buffer|DataView/.test(text)]).toEqual([true, false]);
+  });
+
+  it('counts metadata by the objects that it makes, and not by its length alone', () => {
+    const sizeWith = (a: unknown) => packed('acme', [{ keyId: 'k', metadata: { a } }]).size;
+    expect(sizeWith(Array(1000).fill({})) - sizeWith('x'.repeat(3000))).toBeGreaterThan(56 * 1000);
   });
 
   it('finds a key by a digest that it has learned, and keeps the one that it had', () => {
@@ -165,16 +181,15 @@ describe('packed tenants', () => {
     },
   );
 
-  it('move only so many tenants in use to make room for one', () => {
-    const chances = jest.replaceProperty(BOUNDS.cache as any, 'secondChances', 3);
+  it('move only so much for one tenant, and evict none that is in use while an idle one is left', () => {
+    const bound = jest.replaceProperty(BOUNDS.cache as any, 'movedBytes', 1000);
+    defer(() => bound.restore());
     const cache = new PackedTenants(60_000);
-    let amount = 0;
-    while (cache.ids().length === amount) keep(cache, named(`t${1000 + amount++}`, 0))!.isInUse = true;
-    chances.restore();
-    expect([0, 1, 2, 3, 4].map((n) => cache.get(`t${1000 + n}`)?.isInUse)).toEqual([
-      ...[false, false, false],
-      ...[undefined, true],
-    ]);
+    const busy = Array.from({ length: 30 }, (_, n) => `busy${n}`);
+    for (const id of busy) keep(cache, named(id, 0))!.isInUse = true;
+    for (let n = 0; cache.size < 55_000; n++) keep(cache, named(`idle${n}`, 0));
+    const attempts = [1, 2, 3, 4].map(() => keep(cache, named('large', 4000)) !== undefined);
+    expect([attempts[0], attempts[3], busy.filter((id) => !cache.get(id))]).toEqual([false, true, []]);
   });
 
   it('tell digests with one code apart, and find the latest holder of a shared one', () => {

@@ -20,9 +20,10 @@ export const BOUNDS = {
   changesWaiting: 10_000,
   /**
    * Blocks are large because a check reads its block's own objects too, which stay near the processor only if there are
-   * few. `secondChances`: how many tenants in use may be moved to make room for one. Past that, they are evicted too.
+   * few. `movedBytes`: how much of the tenants in use may be moved to make room for one, beyond that one's size.
+   * `commonLimitsLength`: how many characters of scopes and rates are remembered, for keys to share.
    */
-  cache: { blockBytes: 2 ** 23, fewestBlocks: 32, secondChances: 2000, commonLimitsLength: 100_000 },
+  cache: { blockBytes: 2 ** 23, fewestBlocks: 32, movedBytes: 1e6, commonLimitsLength: 100_000 },
   rememberedDerivations: 10_000,
   unknownKeys: { size: 200, concurrency: 2, waiting: 5000, patienceMs: 3000 },
   knownKeys: { size: 500, concurrency: 2, waiting: 100_000, patienceMs: 3000 },

@@ -5,13 +5,13 @@ import { ALIGNMENT } from './layout';
 
 /** An address is a block's number times this, plus a tenant's place in that block. It has 32 bits. */
 const PLACES_IN_A_BLOCK = BOUNDS.cache.blockBytes / ALIGNMENT;
-/** Leaves some of the addresses for the blocks that are begun while others are emptied. */
+/** Half of what addresses allow, since moving tenants begins a few blocks before others are freed. Sizes keep below this. */
 const MOST_BLOCKS = 2 ** 32 / PLACES_IN_A_BLOCK / 2;
 
 class ListedBlock extends Block {
-  /** Where its first copy is that has not been taken out. */
+  /** Copies are taken out from the front. This is where the next one is. */
   start = 0;
-  /** The sizes of all the copies that it was given, and of those that are not outdated. */
+  /** The sizes of all the copies that it was given, and of those whose tenant has not changed or gone since. */
   size = 0;
   currentSize = 0;
 
@@ -35,7 +35,7 @@ export function addressOf({ block, at }: CachedTenant): number {
 export class BlockList {
   /** The sizes of the copies that have not been taken out, with the outdated ones. */
   size = 0;
-  /** The most that `size` should be. The rest is for the two blocks that may be partly emptied. */
+  /** The most that `size` should be. The rest is for what has been taken out of the oldest block and of one sparse one. */
   readonly capacity: number;
   private readonly blockSize: number;
   private readonly byNumber: (ListedBlock | undefined)[] = [];
@@ -116,7 +116,7 @@ export class BlockList {
     this.noteIfSparse(block);
   }
 
-  /** A block that is being emptied already is left as it is. */
+  /** Not a block that eviction has begun on, whose tenants are the next to go and would become the newest. */
   private noteIfSparse(block: ListedBlock): void {
     if (block !== this.newest && block.start === 0 && block.currentSize < this.blockSize / 2)
       this.sparse.add(block);

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { ObjectTable } from './object.table';
 
 const LENGTH_BYTES = 4;
@@ -75,6 +76,15 @@ export class Block {
     for (const at of objectsAt)
       this.numbers.setUint32(this.length + at - start, this.objects.hold(source.readObject(at)));
     this.length += length;
+  }
+
+  /** A block has the digests of many tenants' keys, so a log line or a reply that reaches it gets none of its bytes. */
+  toJSON(): string {
+    return '[Block]';
+  }
+
+  [inspect.custom](): string {
+    return this.toJSON();
   }
 
   /** Lets go of the room that was not given out. */

@@ -65,7 +65,7 @@ export class CachedKey implements KeyState {
     return this.text(KEY.text.name);
   }
 
-  /** The key under whose id its rate is counted, if that is a predecessor. */
+  /** Set if it replaced a key by rotation and goes on with that one's rate count: the id under which that is kept. */
   get rateId(): string | undefined {
     return this.text(KEY.text.rateId);
   }
@@ -89,9 +89,13 @@ export class CachedKey implements KeyState {
     return this.text(KEY.text.digest) ?? this.object(KEY.object.learnedDigest);
   }
 
+  get hasDigest(): boolean {
+    return this.tenant.codeOfKey(this.position) !== 0;
+  }
+
   /** Does nothing if the digest is known. */
   learnDigest(digest: string): void {
-    if (this.digest !== undefined) return;
+    if (this.hasDigest) return;
     this.setObject(KEY.object.learnedDigest, digest);
     this.block.numbers.setUint32(this.at + KEY.at.code, codeOf(digest));
   }
@@ -114,7 +118,7 @@ export class CachedKey implements KeyState {
     this.setObject(KEY.object.pendingUse, use);
   }
 
-  /** The next three are its calls that wait to be written: those that passed, what they cost, and the others by error code. */
+  /** Its calls that passed, and have yet to be written to the store. */
   get accepted(): number {
     return this.block.numbers.getFloat64(this.at + KEY.at.accepted);
   }
@@ -123,6 +127,7 @@ export class CachedKey implements KeyState {
     this.block.numbers.setFloat64(this.at + KEY.at.accepted, calls);
   }
 
+  /** What those calls cost. */
   get credits(): number {
     return this.block.numbers.getFloat64(this.at + KEY.at.credits);
   }
@@ -131,6 +136,7 @@ export class CachedKey implements KeyState {
     this.block.numbers.setFloat64(this.at + KEY.at.credits, credits);
   }
 
+  /** Its refused calls that have yet to be written, by error code. */
   get refused(): Record<string, number> | undefined {
     return this.object(KEY.object.refused);
   }

@@ -10,7 +10,8 @@ const KEY_OBJECTS = Object.values(KEY.object);
 
 /**
  * What a check needs of a tenant. It reads and writes one packed copy of it, so it is cheap to make and two of them
- * may stand for the same copy. A copy that the cache has let go of can still be read, and has no period.
+ * may stand for the same copy. During any `await` the cache may move or drop that copy. It can still be read then, but
+ * has no period, and what is written to it does not reach the cache.
  */
 export class CachedTenant {
   private knownId: string | undefined = undefined;
@@ -55,7 +56,7 @@ export class CachedTenant {
     return this.integer(TENANT.at.documentLength);
   }
 
-  /** The period in which it was read. Absent once it is known to have changed. */
+  /** The `StoreWatcher`'s period in which it was read. Absent once it is known to have changed. */
   get period(): Period | undefined {
     return this.block.readObject(this.at + TENANT.object.period);
   }
@@ -82,7 +83,7 @@ export class CachedTenant {
     this.setFlag(TENANT.at.isCached, isCached);
   }
 
-  /** A key for a `WeakMap`, which lives as long as this revision is cached. */
+  /** An object that is made at first use and lives as long as this revision is cached, for others to key a `WeakMap` by. */
   get token(): object {
     const token = this.block.readObject<object>(this.at + TENANT.object.token) ?? {};
     this.block.writeObject(this.at + TENANT.object.token, token);

@@ -22,7 +22,7 @@ export const TENANT = {
 } as const;
 
 /**
- * `code` and `tailCode` are `codeOf` its digest and its tail, or 0. `texts` is where its texts begin, from the start of its tenant. `position`
+ * `code` and `tailCode` are what `codeOf` gives for its digest and its tail, or 0 if it has none. `texts` is where its texts begin, from the start of its tenant. `position`
  * and `nextListed` are for `KeyLists`.
  */
 export const KEY = {

@@ -27,8 +27,15 @@ const BYTES = {
   scope: 32,
   addressRange: 250,
   rateLimit: 40,
-  metadataCharacter: 8,
+  metadata: { character: 2, container: 64, property: 280, item: 16 },
 };
+
+/** Goes by the punctuation, since a few characters of JSON can make an object, or a new shape of one. */
+function heapBytesOfMetadata(json: string): number {
+  const { character, container, property, item } = BYTES.metadata;
+  const count = (pattern: RegExp): number => json.match(pattern)?.length ?? 0;
+  return json.length * character + count(/[[{]/g) * container + count(/":/g) * property + count(/,/g) * item;
+}
 
 function heapBytesOf(tenant: TenantFields, keys: KeyFields[]): number {
   let bytes = BYTES.tenant + tenant.id.length + (tenant.rateLimit ? BYTES.rateLimit : 0);
@@ -38,7 +45,7 @@ function heapBytesOf(tenant: TenantFields, keys: KeyFields[]): number {
     if (!limits) continue;
     bytes += BYTES.limits + (limits.rateLimit ? BYTES.rateLimit : 0);
     bytes += (limits.allowedIPs?.length ?? 0) * BYTES.addressRange;
-    bytes += limits.metadata ? JSON.stringify(limits.metadata).length * BYTES.metadataCharacter : 0;
+    bytes += limits.metadata ? heapBytesOfMetadata(JSON.stringify(limits.metadata)) : 0;
     for (const scope of limits.scopes ?? []) bytes += BYTES.scope + scope.length;
   }
   return bytes;

@@ -21,6 +21,10 @@ export class PackedTenants {
     return this.blocks.size;
   }
 
+  isTooLarge({ size }: CachedTenant): boolean {
+    return size > this.blocks.capacity;
+  }
+
   get(id: string): CachedTenant | undefined {
     const address = this.addresses.get(id);
     return address === undefined ? undefined : this.blocks.tenantAt(address);
@@ -46,12 +50,12 @@ export class PackedTenants {
     return keys.filter(({ tail }) => tails.has(tail!));
   }
 
-  /** The key that `index` was last given with this digest, or the first that its tenant has with it. */
+  /** The key with this digest, in the tenant under which `index` last filed it. */
   indexed(digest: string): CachedKey | undefined {
     return this.holders.find(codeOf(digest), (address) => this.blocks.tenantAt(address).keyWith(digest));
   }
 
-  /** Makes a key of a cached copy the one that its digest finds. */
+  /** Files a key's digest under its tenant, which must be the cached copy, and under no other. */
   index(key: CachedKey): void {
     const digest = key.digest!;
     const address = addressOf(key.tenant);
@@ -63,13 +67,12 @@ export class PackedTenants {
     this.holders.add(codeOf(digest), address);
   }
 
-  /** Gives the cached copy, or undefined if the tenant is larger than the whole cache. */
+  /** Gives the cached copy, or undefined if there is no room for it. Any other copy of the tenant is dropped. */
   set(tenant: CachedTenant): CachedTenant | undefined {
-    if (tenant.isCached) return tenant;
     this.delete(tenant.id);
-    if (tenant.size > this.blocks.capacity) return undefined;
+    if (this.isTooLarge(tenant)) return undefined;
     this.compact(tenant.size);
-    this.makeRoomFor(tenant);
+    if (!this.makeRoomFor(tenant)) return undefined;
     const copy = this.append(tenant);
     for (const key of copy.keys) if (key.unsharedIn) this.index(key);
     return copy;
@@ -87,14 +90,21 @@ export class PackedTenants {
     for (let tenant; (tenant = this.blocks.takeOldest());) if (tenant.isCached) this.drop(tenant);
   }
 
-  /** Evicts the oldest tenants. One that is in use gets a second chance, as the newest. */
-  private makeRoomFor(tenant: CachedTenant): void {
-    for (let chances: number = BOUNDS.cache.secondChances; !this.blocks.hasRoomFor(tenant);) {
+  /**
+   * Evicts the oldest tenants. One that is in use gets a second chance, as the newest. Moving many of those would hold
+   * up requests, so this gives up after a while, and the next call goes on from there.
+   */
+  private makeRoomFor(tenant: CachedTenant): boolean {
+    for (let left = BOUNDS.cache.movedBytes + tenant.size; !this.blocks.hasRoomFor(tenant);) {
+      if (left <= 0) return false;
       const oldest = this.blocks.takeOldest()!;
       if (!oldest.isCached) continue;
-      if (oldest.isInUse && chances-- > 0) this.move(oldest).isInUse = false;
-      else this.drop(oldest);
+      if (oldest.isInUse) {
+        this.move(oldest).isInUse = false;
+        left -= oldest.length;
+      } else this.drop(oldest);
     }
+    return true;
   }
 
   /** Moves tenants out of sparse blocks, a few at a time, so that no request waits long for it. */

@@ -179,13 +179,15 @@ export class KeyLookup {
     if (candidates.length === 0) return holders;
 
     const matches = await this.slowPath.match(presented, candidates, holders.length > 0);
-    const ids = new Set([...holders.map(({ id }) => id), ...matches.map((key) => key.identity.tenantId)]);
+    // A holder that is evicted meanwhile comes back without a digest that only the cache had.
+    const same = [...holders.flatMap(({ keys }) => keys.filter((key) => key.digest === digest)), ...matches];
+    const ids = new Set(same.map(({ tenant }) => tenant.id));
     // Derivations take long, and a key may have been revoked meanwhile.
     const now = this.clock.elapsed();
     await this.watcher.catchUp(now);
     const current = await Promise.all([...ids].map((id) => this.cache.getFresh(id, now)));
     for (const key of current.flatMap((tenant) => tenant?.keys ?? [])) {
-      if (matches.some(({ keyHash }) => keyHash === key.keyHash)) key.learnDigest(digest);
+      if (same.some(({ keyHash }) => keyHash === key.keyHash)) key.learnDigest(digest);
     }
     return current.filter((tenant): tenant is CachedTenant => tenant?.holds(digest) === true);
   }

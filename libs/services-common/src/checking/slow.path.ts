@@ -35,7 +35,7 @@ export interface PresentedKey {
 
 /** The stored keys of unknown digest that a presented key may be, going by their masks and hints. */
 export function candidatesFor(key: string, tenants: CachedTenant[], withUnmasked: boolean): CachedKey[] {
-  const unknown = tenants.flatMap(({ keys }) => keys.filter(({ digest }) => digest === undefined));
+  const unknown = tenants.flatMap(({ keys }) => keys.filter(({ hasDigest }) => !hasDigest));
   if (unknown.length === 0) return [];
   const [tail, hint] = [tailOfKey(key), hintOfKey(key)];
   return unknown.filter(

@@ -7,6 +7,7 @@ import { CachedTenantFactory } from '../cache/cached-tenant.factory';
 import { PackedTenants } from '../cache/packed.tenants';
 import { Batcher } from '../concurrency/batcher';
 import { Metrics } from '../metrics';
+import { OnceLog } from '../once.log';
 import { type Period, StoreWatcher } from './store.watcher';
 
 /** A tenant as the store has it now, undefined if there is none, or why that one tenant cannot be read. */
@@ -35,6 +36,7 @@ export class TenantCache {
     private readonly watcher: StoreWatcher,
     private readonly factory: CachedTenantFactory,
     private readonly metrics: Metrics,
+    private readonly log: OnceLog,
   ) {
     this.tenants = new PackedTenants(settings.cacheMb * 1e6);
     metrics.cacheBytes = () => this.tenants.size;
@@ -150,7 +152,7 @@ export class TenantCache {
       for (const tenant of cached) {
         const revision = revisions.get(tenant.id);
         if (revision === tenant.revision) results.set(tenant.id, tenant);
-        else if (typeof revision === 'string') tenant.period = undefined;
+        else if (typeof revision === 'string') this.outdate(tenant);
         else results.set(tenant.id, revision);
       }
     }
@@ -171,6 +173,17 @@ export class TenantCache {
     return results;
   }
 
+  /** The cache may have moved the tenant since this copy was taken from it, and then has another of that revision. */
+  private cachedCopyOf({ id, revision }: CachedTenant): CachedTenant | undefined {
+    const cached = this.peek(id);
+    return cached?.revision === revision ? cached : undefined;
+  }
+
+  private outdate(tenant: CachedTenant): void {
+    const cached = this.cachedCopyOf(tenant);
+    if (cached) cached.period = undefined;
+  }
+
   /** Replies can overtake each other, and an older one must not replace a newer. */
   private outdateReadsBefore(read: Set<string>, id: string): void {
     for (const earlier of this.reads) {
@@ -184,7 +197,11 @@ export class TenantCache {
     // Such a period is that of a store which has since been replaced.
     if (period.confirmedAt === -Infinity) return tenant;
     if (!tenant) return void this.tenants.delete(id);
-    const cached = this.tenants.set(tenant);
+    if (this.tenants.isTooLarge(tenant)) {
+      const message = 'A tenant is larger than the cache, and is read at every use. Raise KEYWARD_CACHE_MB';
+      this.log.warn(`too large ${id}`, { tenantId: id }, message);
+    }
+    const cached = this.cachedCopyOf(tenant) ?? this.tenants.set(tenant);
     if (cached) cached.period = period;
     return cached ?? tenant;
   }
