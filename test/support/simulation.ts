@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { APPLICATION, KeywardError, storeUnavailable } from '@keyward/api';
 import { ApiKeyService, TenantService } from '@keyward/services';
-import { ApiKeyAuthenticator, StoreWatcher } from '@keyward/services-common';
+import { ApiKeyAuthenticator, BOUNDS, StoreWatcher } from '@keyward/services-common';
 import { tally } from './client';
 import { wrongKey } from './fixtures';
 import { sleep } from './processes';
@@ -72,8 +72,11 @@ export async function simulate(
   plant?: (watcher: any) => void,
 ) {
   const nodes: TestServer[] = [];
+  // Blocks of a few tenants each, so that the caches keep moving tenants while reads are under way.
+  const blocks = jest.replaceProperty(BOUNDS.cache as any, 'fewestBlocks', 60_000);
   for (const maxStaleSeconds of STALE_SECONDS)
     nodes.push(await startServer({ ...options, maxStaleSeconds, hashIterations: 1 }));
+  blocks.restore();
   const keys: Issued[] = [];
   const [violations, faults, seen]: string[][] = [[], [], []];
   const issue = (tenantId: string, { apiKey, key }: any) =>

@@ -115,8 +115,8 @@ export class TenantCache {
 
   /** Notes that a search in this period found the key in this tenant alone. */
   noteUnshared(tenant: CachedTenant, digest: string, period: Period): void {
-    if (!tenant.isCached) return;
-    const key = tenant.keyWith(digest)!;
+    const key = this.cachedCopyOf(tenant)?.keyWith(digest);
+    if (!key) return;
     key.unsharedIn = period;
     this.tenants.index(key);
   }
