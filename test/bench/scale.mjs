@@ -69,13 +69,22 @@ async function warmUp(writer, changes) {
   await Promise.all(ids.map(cycles));
 }
 
+/** Before any other server uses the large store, whose changes and counts of calls this one would have to work off too. */
+async function sizeRows(kind, small) {
+  const large = await keywardWith(kind, 100_000);
+  const startup = await startupTimes(large, small);
+  await interleave({ large, small }, { rounds: CLOSE_ROUNDS });
+  await large.server.stop();
+  return [
+    rateRow(`100,000 tenants against 1,000, with 1,000 keys in use, on ${kind}`, large, small, 0.9),
+    ratioRow('Start-up time, likewise', ...startup, { most: 2 }, 'ms'),
+  ];
+}
+
 export async function* scale() {
   for (const kind of ALL_STORES) {
-    const sizes = STORES.includes(kind) && {
-      large: await keywardWith(kind, 100_000),
-      small: await keywardWith(kind, 1000),
-    };
-    const startup = sizes && (await startupTimes(sizes.large, sizes.small));
+    const small = STORES.includes(kind) && (await keywardWith(kind, 1000));
+    if (small) yield* await sizeRows(kind, small);
     const calm = await keywardWith(kind, 100_000, 100_000);
     const totals = { changes: 0, reads: 0, gaps: 0 };
     const writer = await serve({ ...calm.env, KEYWARD_HASH_ITERATIONS: '1' });
@@ -92,17 +101,13 @@ export async function* scale() {
       await warmUp(writer, 3000);
     }
     await interleave(
-      { ...sizes, calm, changing },
-      { measure: loadAmidChanges, rounds: sizes ? CLOSE_ROUNDS : 3 },
+      { ...(small && { small }), calm, changing },
+      { measure: loadAmidChanges, rounds: small ? CLOSE_ROUNDS : 3 },
     );
     await stopServers();
 
-    if (sizes) {
-      const { large, small } = sizes;
-      yield rateRow(`100,000 tenants against 1,000, with 1,000 keys in use, on ${kind}`, large, small, 0.9);
-      yield ratioRow('Start-up time, likewise', ...startup, { most: 2 }, 'ms');
+    if (small)
       yield rateRow(`100,000 keys in use against 1,000, on ${kind}`, calm, small, kind === 'SQLite' && 0.5);
-    }
     const measure = `100,000 keys in use while ten tenants a second change, against no change, on ${kind}`;
     yield rateRow(measure, changing, calm, kind === 'SQLite' ? 0.85 : 0.7);
     if (whileCompiling) yield whileCompiling;
